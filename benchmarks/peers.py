@@ -16,7 +16,8 @@ from lprln.models.paper import density, fast, stan
 from lprln.models.paper.likelihood import D_INDEX, D_SHARE, log_likelihood, workspace
 from lprln.models.paper.prior import resolve
 from lprln.models.paper.problem import Problem, pose
-from lprln.runtime.compiled import Array, kernel
+from lprln.runtime.arrays import Array
+from lprln.runtime.compiled import kernel
 from lprln.runtime.parallel import run_tasks
 
 

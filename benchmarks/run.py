@@ -190,8 +190,8 @@ def nation() -> Rows:
     measured = indices.measure(fit, dict(zip(metros["county"], metros["cbsa"], strict=True)))
     name = f"Both indices, 100 metros, {fit.settings['keep']} draws"
     yield "indices_seconds", f"{name}: time", measured["seconds"], "s"
-    for key, case in (("ratio", "the paper's sizes"), ("ratio_at_equal_error", "equal error")):
-        yield f"indices_{key}", f"Against importance sampling, at {case}", measured[key], "times"
+    name = "Against importance sampling, at the paper's sizes"
+    yield "indices_ratio", name, measured["ratio"], "times"
 
     counties = metros[metros["cbsa"] == "35620"]["county"]
     lprln.fit(table[table["area"].isin(names[names.str[:5].isin(counties)])], output=SCRATCH / "ny")

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from lprln.regression import regress
     from lprln.reporting import report
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 
 __all__ = [
     "Distribution",

@@ -8,7 +8,7 @@ from lprln.census.reader import read
 from lprln.errors import check_choice
 from lprln.estimates import PAPER_KNOTS
 from lprln.estimates.margins import Z90
-from lprln.runtime.compiled import Array
+from lprln.runtime.arrays import Array
 
 _BOONE_KNOTS = 1000 * np.array([0, 10, 15, 25, 35, 50, 75, 100, 150, 200, np.nan])
 # Per cent of households: ACS 2011-2015, table S1901, as printed by Simpson and colleagues.

@@ -13,7 +13,7 @@ from lprln.density.distribution import Distribution
 from lprln.errors import InputError
 from lprln.questions import export, features, prices, table
 from lprln.questions.vocabulary import Names
-from lprln.runtime.compiled import Array
+from lprln.runtime.arrays import Array
 from lprln.runtime.files import PathLike
 from lprln.storage.folder import AREA_COLUMNS
 from lprln.storage.stored import Areas, Stored, area_names, contents

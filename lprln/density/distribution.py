@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from lprln.density import pieces
 from lprln.density.pieces import UNIFORM
 from lprln.errors import InputError
-from lprln.runtime.compiled import Array, floats, kernel
+from lprln.runtime.arrays import Array, floats
+from lprln.runtime.compiled import kernel
 
 __all__ = ["UNIFORM", "Distribution"]
 

@@ -7,7 +7,8 @@ row for each bin and a column for each draw, and a size of 0 stands for the dens
 from math import erfc, floor, sqrt
 
 from lprln.density import pieces
-from lprln.runtime.compiled import Array, hot
+from lprln.runtime.arrays import Array
+from lprln.runtime.compiled import hot
 
 _NORMAL_FROM = 9  # the variance from which a binomial is nearly normal
 

@@ -14,7 +14,8 @@ import numpy as np
 from numpy.random import Generator
 
 from lprln.density import pieces
-from lprln.runtime.compiled import Array, hot, kernel
+from lprln.runtime.arrays import Array
+from lprln.runtime.compiled import hot, kernel
 from lprln.runtime.elementary import quick_exp, quick_log
 
 LEVELS = np.arange(1, 20) / 20

@@ -8,7 +8,8 @@ from numpy.random import Generator
 from lprln.density import households, pieces
 from lprln.density.distribution import Distribution
 from lprln.density.households import LEVELS
-from lprln.runtime.compiled import Array, hot, kernel
+from lprln.runtime.arrays import Array
+from lprln.runtime.compiled import hot, kernel
 from lprln.runtime.elementary import quick_log
 
 

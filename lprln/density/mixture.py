@@ -14,7 +14,8 @@ import numpy as np
 
 from lprln.density import pieces
 from lprln.density.distribution import UNIFORM, Distribution
-from lprln.runtime.compiled import Array, floats, kernel
+from lprln.runtime.arrays import Array, floats
+from lprln.runtime.compiled import kernel
 
 _RATIO = 1.15
 _SOME = 120

@@ -5,7 +5,8 @@ import numpy as np
 from lprln.density import pieces
 from lprln.density.distribution import Distribution
 from lprln.density.households import LEVELS, simulate
-from lprln.runtime.compiled import Array, floats, hot, kernel
+from lprln.runtime.arrays import Array, floats
+from lprln.runtime.compiled import hot, kernel
 from lprln.runtime.elementary import quick_exp, quick_log
 
 SHARES = {f"share_q{q + 1}": (q / 5, (q + 1) / 5) for q in range(5)} | {"share_top5": (0.95, 1.0)}

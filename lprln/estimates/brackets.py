@@ -4,7 +4,7 @@ import numpy as np
 
 from lprln.estimates import margins
 from lprln.estimates.influence import bin_mean_error
-from lprln.runtime.compiled import Array, floats
+from lprln.runtime.arrays import Array, floats
 
 PAPER_KNOTS = 1000 * floats([0, 5, 10, 15, 20, 25, 35, 50, 75, 100, 150, 200, np.inf])
 NIL = 1e-6  # a bin that ends at this share of the next edge stands for no income

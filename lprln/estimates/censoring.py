@@ -8,7 +8,7 @@ import re
 from collections.abc import Collection
 from math import inf
 
-from lprln.runtime.compiled import Array, floats
+from lprln.runtime.arrays import Array, floats
 
 _BOUND = re.compile(r"censored .*\(at (least|most) ([-+.e\d]+)\)")
 

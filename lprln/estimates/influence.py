@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from lprln.density.distribution import UNIFORM, Distribution
-from lprln.runtime.compiled import Array
+from lprln.runtime.arrays import Array
 
 _LEVELS = (np.arange(1000) + 0.5) / 1000
 _TAIL_INDEX = 2.5

@@ -13,7 +13,7 @@ from lprln.estimates.brackets import PAPER_KNOTS, UnusableError
 from lprln.estimates.habits import Habits
 from lprln.estimates.influence import standard_error
 from lprln.estimates.margins import Z90
-from lprln.runtime.compiled import Array, floats
+from lprln.runtime.arrays import Array, floats
 
 KINDS = ("bins", "mean", "median", "quantiles", "shares", "gini")
 

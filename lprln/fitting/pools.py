@@ -12,7 +12,7 @@ from lprln.estimates import Rows, peers
 from lprln.fitting.tasks import FAILURES, Task
 from lprln.models.base import Settings
 from lprln.models.registry import model_named
-from lprln.runtime.compiled import Array
+from lprln.runtime.arrays import Array
 from lprln.runtime.parallel import progress_bar, run_tasks
 from lprln.runtime.streams import generator
 

@@ -13,7 +13,7 @@ from lprln.indices.importance import decompose, sample_indices
 from lprln.indices.quadrature import Quadrature, integrate
 from lprln.indices.selection import select
 from lprln.models.base import Settings
-from lprln.runtime.compiled import Array
+from lprln.runtime.arrays import Array
 from lprln.runtime.files import PathLike
 from lprln.runtime.parallel import progress_bar
 from lprln.runtime.streams import generator

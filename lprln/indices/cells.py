@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lprln.density.distribution import Distribution
-from lprln.runtime.compiled import Array, floats
+from lprln.runtime.arrays import Array, floats
 
 # Areas that each have knots of their own would otherwise make the cost quadratic.
 MOST_KNOTS = 300

@@ -13,7 +13,7 @@ from scipy.special import exprel, xlogy
 from lprln.density.distribution import UNIFORM
 from lprln.indices.cells import Region
 from lprln.indices.quadrature import entropy
-from lprln.runtime.compiled import Array, floats
+from lprln.runtime.arrays import Array, floats
 from lprln.runtime.parallel import run_tasks
 
 H_R_SAMPLES, D_SAMPLES = 1000, 500  # the paper's L

@@ -22,7 +22,8 @@ from scipy.special import entr, roots_sh_legendre
 
 from lprln.density.distribution import Distribution
 from lprln.indices.cells import Cells, Region
-from lprln.runtime.compiled import Array, floats, kernel
+from lprln.runtime.arrays import Array, floats
+from lprln.runtime.compiled import kernel
 from lprln.runtime.elementary import quick_exp, quick_log
 from lprln.runtime.parallel import run_tasks
 

@@ -12,7 +12,7 @@ from lprln.density.distribution import Distribution
 from lprln.estimates import Area, areas, margins
 from lprln.merging import parts
 from lprln.reading.plain import COLUMNS
-from lprln.runtime.compiled import Array, floats
+from lprln.runtime.arrays import Array, floats
 from lprln.runtime.parallel import progress_bar
 from lprln.storage.stored import Stored
 

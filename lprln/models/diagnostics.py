@@ -8,7 +8,8 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import ndtri
 
-from lprln.runtime.compiled import Array, kernel
+from lprln.runtime.arrays import Array
+from lprln.runtime.compiled import kernel
 
 RHAT_LIMIT = 1.01
 ESS_LIMIT = 400

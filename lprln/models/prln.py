@@ -13,7 +13,7 @@ from lprln.density.distribution import UNIFORM, Distribution
 from lprln.errors import InputError
 from lprln.estimates import Area
 from lprln.models.base import Draws, Model, Settings
-from lprln.runtime.compiled import Array, floats
+from lprln.runtime.arrays import Array, floats
 
 CAP = 2.0
 """For the mean, the shares and the Gini, PRLN caps incomes at this multiple of the top knot."""

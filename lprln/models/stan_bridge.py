@@ -21,7 +21,7 @@ from typing import Any
 import numpy as np
 
 from lprln.errors import InputError
-from lprln.runtime.compiled import Array
+from lprln.runtime.arrays import Array
 
 _WORKING = "'pystan>=3.10,<3.11' 'setuptools<81'"
 

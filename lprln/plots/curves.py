@@ -9,7 +9,7 @@ from lprln.estimates import Area, areas
 from lprln.models.registry import model_named
 from lprln.plots._shared import axes, money, thousands
 from lprln.plots.style import COLOURS
-from lprln.runtime.compiled import Array
+from lprln.runtime.arrays import Array
 
 
 def _published(fit: Fit, area: str) -> Area | None:

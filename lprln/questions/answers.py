@@ -11,7 +11,8 @@ from scipy.special import ndtri
 from lprln.density import finite, inequality, predictive
 from lprln.estimates.margins import count_se
 from lprln.questions.vocabulary import Statistic
-from lprln.runtime.compiled import Array, floats, kernel
+from lprln.runtime.arrays import Array, floats
+from lprln.runtime.compiled import kernel
 from lprln.runtime.parallel import run_tasks
 from lprln.runtime.streams import generator
 from lprln.storage import chunks, summary

@@ -12,7 +12,7 @@ from lprln.questions import export, table
 from lprln.questions.answers import answer, in_batches
 from lprln.questions.prices import in_dollars
 from lprln.questions.vocabulary import Names, Statistic, names
-from lprln.runtime.compiled import Array
+from lprln.runtime.arrays import Array
 from lprln.runtime.files import PathLike
 from lprln.runtime.streams import generator
 from lprln.storage import summary

@@ -9,7 +9,7 @@ import pandas as pd
 from lprln.density import predictive
 from lprln.density.distribution import Distribution
 from lprln.errors import InputError, check_count
-from lprln.runtime.compiled import Array, floats
+from lprln.runtime.arrays import Array, floats
 from lprln.runtime.parallel import progress_bar, run_tasks
 from lprln.runtime.streams import generator
 from lprln.storage import summary

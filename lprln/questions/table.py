@@ -14,7 +14,7 @@ from lprln.questions import vocabulary
 from lprln.questions.answers import Answers, answer, in_batches
 from lprln.questions.limits import read_limits
 from lprln.questions.vocabulary import Names, Statistic
-from lprln.runtime.compiled import Array, floats
+from lprln.runtime.arrays import Array, floats
 from lprln.storage import summary
 from lprln.storage.stored import Areas, Stored
 

@@ -12,7 +12,7 @@ from lprln.models.base import CHAINS
 from lprln.models.diagnostics import converged, diagnose
 from lprln.regression import sampler
 from lprln.regression.variables import Source, read_variables
-from lprln.runtime.compiled import Array
+from lprln.runtime.arrays import Array
 
 _INDICES = {"h_r", "d"}
 

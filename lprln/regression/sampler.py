@@ -11,7 +11,8 @@ from numpy.random import Generator
 
 from lprln.models.base import CHAINS
 from lprln.models.diagnostics import converged, diagnose
-from lprln.runtime.compiled import Array, floats, kernel
+from lprln.runtime.arrays import Array, floats
+from lprln.runtime.compiled import kernel
 
 _WINDOWS = (60, 60, 120, 240)  # of the warm-up: each ends with a new metric
 _LENGTH, _MOST_STEPS = 3.0, 300  # of the longest trajectory, in posterior deviations and in steps

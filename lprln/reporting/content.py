@@ -12,7 +12,7 @@ from lprln.estimates import areas
 from lprln.questions import table, vocabulary
 from lprln.questions.vocabulary import Names, Statistic
 from lprln.reporting.curves import curve, round_step
-from lprln.runtime.compiled import Array
+from lprln.runtime.arrays import Array
 from lprln.storage.stored import Stored
 
 _USUAL = "p50,mean,p10,p20,p80,p90,gini,p80/p20,share_top5"

@@ -6,7 +6,7 @@ import numpy as np
 
 from lprln.density.distribution import Distribution
 from lprln.estimates import Area
-from lprln.runtime.compiled import Array
+from lprln.runtime.arrays import Array
 
 _CELLS = 40  # at most, along the income axis
 _SLIVER = 0.02  # of a cell: a narrower first bin holds the incomes of zero

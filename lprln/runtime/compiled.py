@@ -8,14 +8,13 @@ from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any, TypeVar
 
-import numpy as np
 from numba import jit
-from numpy.typing import NDArray
 from tqdm import tqdm
 
+from lprln.runtime.arrays import Array as Array  # released at this path
+from lprln.runtime.arrays import floats as floats
 from lprln.runtime.kernel_cache import CONFIG, KernelCache, writable_folder
 
-Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No fastmath: sums that the compiler was free to reorder would round differently from one
@@ -37,11 +36,6 @@ def hot(function: Function) -> Function:
     than the arithmetic. It is copied into each place that calls it.
     """
     return _compiled(function, {"_nrt": False, "forceinline": True})
-
-
-def floats(values: Any) -> Array:
-    """A fresh C-ordered array of doubles, so that a kernel is compiled for one type only."""
-    return np.array(values, dtype=np.float64, order="C")
 
 
 def _compiled(function: Function, options: dict[str, Any]) -> Function:

@@ -15,7 +15,8 @@ import numpy as np
 from lprln.density.distribution import Distribution
 from lprln.density.predictive import STATISTICS
 from lprln.models.base import CHAINS, Settings
-from lprln.runtime.compiled import Array, kernel
+from lprln.runtime.arrays import Array
+from lprln.runtime.compiled import kernel
 from lprln.storage import summary
 
 Chunk = Mapping[str, Array]

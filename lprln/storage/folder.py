@@ -18,7 +18,7 @@ import pandas as pd
 
 from lprln.density.predictive import STATISTICS
 from lprln.errors import InputError
-from lprln.runtime.compiled import Array
+from lprln.runtime.arrays import Array
 from lprln.runtime.files import PathLike, atomic, output_folder, to_csv, together
 from lprln.storage import locks, summary
 from lprln.storage.chunks import Chunk, fitted_areas, from_bytes, to_bytes

@@ -8,7 +8,7 @@ import pandas as pd
 
 from lprln.density.predictive import INCOMES
 from lprln.estimates import censoring
-from lprln.runtime.compiled import Array
+from lprln.runtime.arrays import Array
 from lprln.runtime.files import fingerprint
 from lprln.storage.chunks import Chunk, from_bytes, to_bytes
 from lprln.storage.folder import FORMAT

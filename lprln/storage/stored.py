@@ -12,7 +12,7 @@ from lprln.density.distribution import Distribution
 from lprln.density.predictive import STATISTICS
 from lprln.errors import InputError
 from lprln.models.base import Settings
-from lprln.runtime.compiled import Array
+from lprln.runtime.arrays import Array
 from lprln.runtime.files import PathLike
 from lprln.storage import chunks, summary
 from lprln.storage.chunks import Chunk

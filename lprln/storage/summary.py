@@ -10,7 +10,7 @@ from lprln.density import predictive
 from lprln.density.distribution import Distribution
 from lprln.models.base import Settings
 from lprln.models.diagnostics import diagnose
-from lprln.runtime.compiled import Array
+from lprln.runtime.arrays import Array
 from lprln.runtime.streams import generator
 
 COLUMNS = ("estimate", "sd", "lower", "upper", "median")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from lprln.density.distribution import UNIFORM, Distribution
-from lprln.runtime.compiled import Array
+from lprln.runtime.arrays import Array
 
 _SLIVER = 1e-9  # the relative width of a bin that stands for a single income
 

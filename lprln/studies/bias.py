@@ -16,7 +16,7 @@ from lprln.estimates import Area, areas
 from lprln.indices import segregation
 from lprln.indices.cells import Region
 from lprln.indices.quadrature import entropy, integrate
-from lprln.runtime.compiled import Array
+from lprln.runtime.arrays import Array
 from lprln.studies.survey import survey
 
 FAMILIES = ("burr", "classes", "divided")

@@ -12,7 +12,7 @@ from lprln.density.predictive import SHARES, STATISTICS
 from lprln.errors import InputError, check_choice
 from lprln.estimates import areas
 from lprln.models.prln import CAP
-from lprln.runtime.compiled import Array
+from lprln.runtime.arrays import Array
 from lprln.studies.baselines import linear, midpoint
 
 USE = ("bins", "mean", "median")

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.special import betaincinv, expit, ndtri
 
 from lprln.errors import InputError, check_count
-from lprln.runtime.compiled import Array
+from lprln.runtime.arrays import Array
 from lprln.runtime.files import PathLike
 
 # The size of the paper's population, which is Boone County's.

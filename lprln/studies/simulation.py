@@ -12,7 +12,7 @@ import pandas as pd
 
 from lprln import __version__
 from lprln.errors import LprlnWarning, check_count, warn
-from lprln.runtime.compiled import Array
+from lprln.runtime.arrays import Array
 from lprln.runtime.files import PathLike, atomic, fingerprint, output_folder, write_csv, write_json
 from lprln.runtime.parallel import progress_bar, run_tasks
 from lprln.studies.estimators import (

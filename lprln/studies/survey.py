@@ -10,7 +10,7 @@ from scipy.linalg import circulant
 from lprln.density.predictive import LEVELS, SHARES
 from lprln.estimates import PAPER_KNOTS
 from lprln.estimates.margins import Z90
-from lprln.runtime.compiled import Array
+from lprln.runtime.arrays import Array
 
 KNOTS = tuple(PAPER_KNOTS.tolist())
 STATISTICS = (*(f"p{level}" for level in range(5, 100, 5)), "gini")

@@ -1,4 +1,4 @@
-"""A program written against version 1.0.0, with the import paths of its README and book."""
+"""A program written against the releases, with the import paths of their READMEs and books."""
 
 from importlib import import_module
 
@@ -28,6 +28,26 @@ RELEASED = {
     "studies.simulation": "replicate simulate",
     "studies.survey": "STATISTICS survey truth",
     "style": "COLOURS use_style",
+    # What the book of version 1.1.0 added.
+    "census.client": "Client",
+    "census.delineation": "read_delineation",
+    "census.download": "METROS income_variables",
+    "census.geography": "group_areas read_delineation",
+    "census.geoids": "STATES",
+    "census.prices": "CPI",
+    "census.tables": "GROUPS",
+    "density.predictive": "STATISTICS finite_statistics population_sizes",
+    "estimates.margins": "FLOOR WEIGHT Z90 bin_se effective_size sum_margin",
+    "merging.parts": "POWER SPLIT",
+    "models.paper.prior": "US_2015",
+    "plots.style": "COLOURS use_style",
+    "questions.vocabulary": "label",
+    "reading.boundaries": "outlines",
+    "reporting": "library page",
+    "runtime.compiled": "Array floats",
+    "runtime.files": "atomic fingerprint output_folder write_csv write_json",
+    "storage.summary": "describe table",
+    "studies.households": "EVALUATION pumas stratified",
 }
 
 

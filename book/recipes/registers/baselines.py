@@ -5,7 +5,7 @@ from scipy.interpolate import BPoly
 from scipy.optimize import brentq
 from scipy.special import ndtri
 
-from lprln.runtime.compiled import Array, floats
+from lprln.runtime.arrays import Array, floats
 
 
 def probit(levels: Array, incomes: Array, wanted: Array) -> Array:

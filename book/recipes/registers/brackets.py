@@ -7,7 +7,7 @@ import pandas as pd
 
 import lprln
 from book.recipes.registers.baselines import GeneralizedPareto, MeanSplit, gastwirth
-from lprln.runtime.compiled import Array, floats
+from lprln.runtime.arrays import Array, floats
 
 FILE = "registers/italy/comuni-2018.csv"
 EDGES = 1000 * floats([0, 10, 15, 26, 55, 75, 120, np.inf])

@@ -12,7 +12,8 @@ from math import erfc, exp, log, sqrt
 
 import numpy as np
 
-from lprln.runtime.compiled import Array, hot, kernel
+from lprln.runtime.arrays import Array
+from lprln.runtime.compiled import hot, kernel
 
 _REACH, _SEGMENTS = 4.0, 24
 _PER_UNIT = _SEGMENTS / (2 * _REACH)

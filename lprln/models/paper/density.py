@@ -9,7 +9,8 @@ from lprln.models.base import CHAINS
 from lprln.models.paper.coordinates import log_parameter, splines
 from lprln.models.paper.likelihood import D_INDEX, D_SHARE, log_likelihood, workspace
 from lprln.models.paper.problem import Problem
-from lprln.runtime.compiled import Array, hot, kernel
+from lprln.runtime.arrays import Array
+from lprln.runtime.compiled import hot, kernel
 from lprln.runtime.elementary import quick_exp
 
 BLOCK = 8  # vectors are padded to a multiple of this, so that their loops have no remainder

@@ -7,7 +7,7 @@ import numpy as np
 from lprln.models.base import CHAINS
 from lprln.models.paper import density, hmc
 from lprln.models.paper.problem import Problem
-from lprln.runtime.compiled import Array, floats
+from lprln.runtime.arrays import Array, floats
 
 # Each attempt tunes afresh from where the chains are: warm-up windows (iterations a chain), the
 # acceptance rate to aim at, and trajectories for each kept draw.

@@ -6,7 +6,8 @@ import numpy as np
 
 from lprln.models.base import CHAINS
 from lprln.models.paper.density import BLOCK, Target, log_densities
-from lprln.runtime.compiled import Array, hot, kernel
+from lprln.runtime.arrays import Array
+from lprln.runtime.compiled import hot, kernel
 
 _MAX_STEPS = 100
 # The rows of a point: whitened coordinates, the gradient there of the log density less a

@@ -8,7 +8,8 @@ from math import exp, inf, log, log1p
 
 import numpy as np
 
-from lprln.runtime.compiled import Array, hot, kernel
+from lprln.runtime.arrays import Array
+from lprln.runtime.compiled import hot, kernel
 
 # Rows of the work array, which has a column for each bin. D_ marks a derivative in the index.
 SPAN, RATIO, NORM, D_NORM, MEAN, D_MEAN, AREA, D_AREA, D_SHARE, D_INDEX = range(10)

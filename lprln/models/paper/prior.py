@@ -11,7 +11,7 @@ import pandas as pd
 from lprln.errors import InputError, warn
 from lprln.estimates import PAPER_KNOTS, areas
 from lprln.models.prln import plug_in
-from lprln.runtime.compiled import Array, floats
+from lprln.runtime.arrays import Array, floats
 
 US_2015 = (3.4, 3.8, 5.3, 5.3, 5.3, 10.1, 13.4, 17.8, 12.1, 13.1, 5.1, 5.3)
 """Per cent of US households in the paper's twelve bins, ACS 2015."""

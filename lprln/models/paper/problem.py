@@ -8,7 +8,7 @@ from lprln.density.distribution import UNIFORM, Distribution
 from lprln.estimates import Area
 from lprln.models.paper.prior import Prior, centre
 from lprln.models.prln import median_bin, plug_in
-from lprln.runtime.compiled import Array, floats
+from lprln.runtime.arrays import Array, floats
 
 MISFIT = 2.0
 """An estimate this many standard errors from its fitted value earns a note."""

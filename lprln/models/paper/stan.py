@@ -7,7 +7,7 @@ import numpy as np
 
 from lprln.models import stan_bridge
 from lprln.models.paper.problem import Problem
-from lprln.runtime.compiled import Array
+from lprln.runtime.arrays import Array
 
 # Warm-up, the acceptance rate to aim at, and iterations for each kept draw.
 _ATTEMPTS = ((1000, 0.9, 4), (2000, 0.95, 16), (4000, 0.99, 40))

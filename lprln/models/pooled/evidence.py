@@ -15,7 +15,7 @@ from lprln.density.distribution import Distribution
 from lprln.estimates import Area
 from lprln.estimates.margins import sample_size
 from lprln.models.pooled.grid import Grid
-from lprln.runtime.compiled import Array, floats
+from lprln.runtime.arrays import Array, floats
 
 DENTS = 1200  # an area's bins depart from a smooth curve as those of a sample this large do
 _UNSURE = 1 / 50  # the relative variance of a guess at how a group divides

@@ -16,7 +16,7 @@ from lprln.models.pooled.pool import FEWEST, learn
 from lprln.models.pooled.sampler import smooth_draws
 from lprln.models.pooled.sites import FREEDOM, alone
 from lprln.models.pooled.targets import totals
-from lprln.runtime.compiled import Array
+from lprln.runtime.arrays import Array
 
 _LEVELS = {"p10": 0.1, "p50": 0.5, "p90": 0.9}
 

@@ -7,7 +7,8 @@ from numpy.random import Generator
 from scipy.linalg.lapack import dtrtri
 
 from lprln.models.pooled.grid import TERMS, WIDE_SD
-from lprln.runtime.compiled import Array, hot
+from lprln.runtime.arrays import Array
+from lprln.runtime.compiled import hot
 from lprln.runtime.elementary import quick_exp
 
 

@@ -14,7 +14,8 @@ from numpy.random import Generator
 
 from lprln.models.pooled.gaussian import choose, draw, place, to_chances, under_class
 from lprln.models.pooled.grid import SCALES, SMOOTHNESS, TERMS
-from lprln.runtime.compiled import Array, floats, hot, kernel
+from lprln.runtime.arrays import Array, floats
+from lprln.runtime.compiled import hot, kernel
 
 # The hyperprior. Row 0 of a class's loadings is its mean, which lies around the pool's centre.
 CENTRE_SD = 0.45 * SCALES

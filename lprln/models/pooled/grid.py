@@ -11,7 +11,7 @@ from lprln.density.distribution import UNIFORM, Distribution
 from lprln.estimates import Area
 from lprln.estimates.habits import Habits
 from lprln.estimates.margins import sample_size
-from lprln.runtime.compiled import Array, floats
+from lprln.runtime.arrays import Array, floats
 
 TERMS = 16
 _WAVES = np.arange(2, TERMS - 4)  # the cosines' frequencies; the first is nearly the normal score

@@ -13,7 +13,7 @@ from lprln.models.pooled.gaussian import under_wide
 from lprln.models.pooled.gibbs import CLASSES, LOADING_SD, WEIGHTS, Sites, sweep
 from lprln.models.pooled.grid import TERMS, Grid, build
 from lprln.models.pooled.sites import alone, fit_site
-from lprln.runtime.compiled import Array, floats
+from lprln.runtime.arrays import Array, floats
 
 FEWEST = 4  # with fewer areas there is nothing to learn, and each keeps the wide prior
 _SMALL = 100  # a smaller pool's prior is so uncertain that it gets twice the draws

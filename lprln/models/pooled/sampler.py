@@ -21,7 +21,8 @@ from lprln.models.pooled.grid import TERMS
 from lprln.models.pooled.pool import Pool, Priors
 from lprln.models.pooled.sites import Site, alone, fit_site, log_likelihood
 from lprln.models.pooled.targets import distribution
-from lprln.runtime.compiled import Array, floats, hot, kernel
+from lprln.runtime.arrays import Array, floats
+from lprln.runtime.compiled import hot, kernel
 
 _STEPS = (2, 4, 8, 24, 72)  # between draws, in successive attempts
 _MEMORY = 0.8  # the correlation of a local proposal with the current position

@@ -17,7 +17,8 @@ from lprln.estimates import Area
 from lprln.models.pooled.evidence import Evidence, Likelihood, gather
 from lprln.models.pooled.gaussian import backward, factorize, forward
 from lprln.models.pooled.grid import TERMS, WIDE_SD, Grid
-from lprln.runtime.compiled import Array, floats, hot, kernel
+from lprln.runtime.arrays import Array, floats
+from lprln.runtime.compiled import hot, kernel
 from lprln.runtime.elementary import quick_exp, quick_log
 
 FREEDOM = 4.0  # of the Student t errors of the mean, shares and Gini, which have unit variance

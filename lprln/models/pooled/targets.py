@@ -12,7 +12,8 @@ from scipy.special import exprel
 from lprln.density.distribution import UNIFORM, Distribution
 from lprln.models.pooled.evidence import DENTS, Evidence
 from lprln.models.pooled.grid import Grid
-from lprln.runtime.compiled import Array, floats, hot, kernel
+from lprln.runtime.arrays import Array, floats
+from lprln.runtime.compiled import hot, kernel
 from lprln.runtime.elementary import quick_exp
 
 # Answers heap at round numbers, so within a bin a sample is as lumpy as a smaller one.

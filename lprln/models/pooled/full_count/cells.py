@@ -9,7 +9,7 @@ from scipy.special import logit
 from lprln.density.distribution import UNIFORM
 from lprln.estimates import Area
 from lprln.estimates.brackets import NIL
-from lprln.runtime.compiled import Array, floats
+from lprln.runtime.arrays import Array, floats
 
 USUAL_SCALE = 0.4  # a log-logistic's scale is also its Gini
 

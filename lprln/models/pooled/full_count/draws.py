@@ -8,7 +8,7 @@ from lprln.estimates import Area
 from lprln.models.base import Draws
 from lprln.models.pooled.full_count.process import DEGREES, FREE, Pool, Shape
 from lprln.models.pooled.targets import share_out, tilt_draws
-from lprln.runtime.compiled import Array, floats
+from lprln.runtime.arrays import Array, floats
 
 _MISSED = 0.002  # of the mean, or in a share or a Gini: more than this earns a note
 

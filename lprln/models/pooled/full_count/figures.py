@@ -9,7 +9,7 @@ from lprln.density.distribution import Distribution
 from lprln.estimates import Area
 from lprln.models.pooled.evidence import equations
 from lprln.models.pooled.full_count.cells import Cells, to_groups
-from lprln.runtime.compiled import Array
+from lprln.runtime.arrays import Array
 
 _SLACK = 1e-7  # a variance that lets two figures say the same thing
 _LONGEST_STEP = 2.0

@@ -12,7 +12,7 @@ from lprln.estimates import Area
 from lprln.models.pooled.full_count.cells import USUAL_SCALE, Cells, build, own_scale, to_groups
 from lprln.models.pooled.full_count.figures import Solution, solve
 from lprln.models.pooled.targets import DISTINCT
-from lprln.runtime.compiled import Array, floats
+from lprln.runtime.arrays import Array, floats
 
 DEGREES = 6  # of the t distribution that lets some areas be rougher than others
 FREE = 3  # the level, location and scale, which an area's own points settle
