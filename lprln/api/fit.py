@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from lprln.api.result import Fit
+from lprln.census.incomes import settle_shape
 from lprln.census.reader import read
 from lprln.errors import InputError, check_choice, check_count
 from lprln.estimates import kinds
@@ -35,6 +36,7 @@ def fit(
     output: PathLike | None = None,
     progress: bool = False,
     full_count: bool = False,
+    shape: str | None = None,
 ) -> Fit:
     """Fit an income distribution to the estimates of each area.
 
@@ -78,6 +80,11 @@ def fit(
     full_count : bool
         The figures describe everyone, as a tax register's do, and have no sampling error. A
         standard error of 0 throughout an area says the same. It needs the pooled model.
+    shape : {"acs", "generic"}, optional
+        For the pooled model: how incomes lie inside the bins. "acs" has the zeros, the heaps at
+        round numbers and the top tail of real ACS incomes; "generic" infers what it can from the
+        bins. By default "acs" for the ACS's bins in US dollars, or for seven or more of those
+        bins with no stated currency.
 
     Returns
     -------
@@ -91,15 +98,19 @@ def fit(
     <Fit: L-PRLN, 6 areas (6 ok)>
     """
     use = kinds(use)
-    _check_model(model, engine, target, pool, prior)
+    _check_model(model, engine, target, pool, prior, shape)
     check_count("draws", draws)
     check_count("seed", seed, 0)
     for name, value in (("keep", keep), ("jobs", jobs)):
         if value is not None:
             check_count(name, value)
     table = read(estimates, group=group)
+    said = account(table, use) if progress else ""
+    if "shape" in model_named(model).options:
+        shape = settle_shape(table, table.attrs.get("currency"), shape)
+        said += f" Shape within the bins: {shape} (--shape)."
     if progress:
-        print(account(table, use), file=sys.stderr)
+        print(said, file=sys.stderr)
     draws = int(draws + -draws % CHAINS)
     settings = Settings(
         model=model,
@@ -114,21 +125,25 @@ def fit(
         uncertain_households=bool(uncertain_households),
         seed=int(seed),
         full_count=bool(full_count),
+        shape=shape,
         **{name: table.attrs.get(name) for name in ("year", "period", "currency", "universe")},
     )
     where = {"jobs": jobs, "scheduler": scheduler, "output": output, "progress": progress}
     return Fit(run(table, settings, pool=pool, **where))
 
 
-def _check_model(model: str, engine: str, target: str, pool: Any, prior: Any) -> None:
+def _check_model(model: str, engine: str, target: str, pool: Any, prior: Any, shape: Any) -> None:
     check_choice("model", model, tuple(MODELS))
     check_choice("engine", engine, ("fast", "stan"))
     check_choice("target", target, ("population", "sample"))
+    if shape is not None:
+        check_choice("shape", shape, ("acs", "generic"))
     options = (
         ("engine", "The engine stan", engine == "stan"),
         ("prior", "A prior", prior is not None),
         ("target", "The target sample", target == "sample"),
         ("pool", "A pool", pool is not None),
+        ("shape", "A shape", shape is not None),
     )
     for option, words, given in options:
         if given and option not in model_named(model).options:

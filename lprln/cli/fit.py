@@ -36,6 +36,11 @@ def register(commands: Any) -> None:
         default="population",
         help="what the pooled model estimates (default population)",
     )
+    add(
+        "--shape",
+        choices=("acs", "generic"),
+        help="the pooled model's shape within the bins (default acs for the ACS's bins in dollars)",
+    )
     add("--pool", metavar="BY", help="pooling groups: all, state, county, none or a crosswalk file")
     add("--prior", choices=("average",), help="centre the paper's prior on the input's average")
     add("--draws", type=int, default=1000, metavar="N", help="over all chains (default 1000)")
@@ -61,6 +66,7 @@ def run(arguments: argparse.Namespace) -> None:
         estimates,
         prior=lprln.Prior(shares=arguments.prior) if arguments.prior else None,
         full_count=arguments.full_count,
+        shape=arguments.shape,
         scheduler=arguments.scheduler,
         output=arguments.output,
         progress=not arguments.quiet,

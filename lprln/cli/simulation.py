@@ -58,6 +58,7 @@ def register(commands: Any) -> None:
     parser.add_argument(
         "--replications", type=int, default=1000, metavar="N", help="surveys (default 1000)"
     )
+    parser.add_argument("--shape", choices=("acs", "generic"), help="as for lprln fit")
     add_study_options(parser, "prln,paper,pooled")
     parser.set_defaults(run=run)
 
@@ -87,4 +88,4 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError("--generate resampled needs --pums FILE.")
     else:
         population = populations.from_pums(pums, tracts, seed=seed)
-    simulate(population, arguments.replications, **study_options(arguments))
+    simulate(population, arguments.replications, shape=arguments.shape, **study_options(arguments))

@@ -10,9 +10,9 @@ import pandas as pd
 from lprln.errors import InputError, check_choice
 from lprln.estimates import brackets, censoring, margins
 from lprln.estimates.brackets import PAPER_KNOTS, UnusableError
-from lprln.estimates.habits import Habits
 from lprln.estimates.influence import standard_error
 from lprln.estimates.margins import Z90
+from lprln.estimates.shape_prior import ShapePrior
 from lprln.runtime.arrays import Array, floats
 
 KINDS = ("bins", "mean", "median", "quantiles", "shares", "gini")
@@ -42,7 +42,7 @@ class Area:
     notes: tuple[str, ...] = ()
     skip: str = ""  # why the area cannot be fitted
     has_mean: bool = False  # whether the input has one, used or not
-    habits: Habits | None = None
+    shape_prior: ShapePrior | None = None
     exact: bool = False  # whether the figures are a full count, with no sampling error
     # Rows of a bin's lower edge, its upper edge, the estimate of its mean income, and the se.
     bin_means: Array = field(default_factory=lambda: np.empty((0, 4)))

@@ -3,12 +3,14 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import closing, nullcontext
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lprln import __version__
+from lprln.census.incomes import settle_shape
 from lprln.errors import InputError, listing, warn
 from lprln.estimates import Rows, areas, row_ranges
 from lprln.fitting import pools
@@ -51,6 +53,8 @@ def run(
     keywords are `lprln.fit`'s.
     """
     model = model_named(settings.model)
+    if "shape" in model.options and settings.shape is None:  # formats 1 and 2 do not record it
+        settings = replace(settings, shape=settle_shape(table, settings.currency))
     settings = model.prepare(settings, table)
     rows, edges = Rows.of(table), row_ranges(table["area"])
     _check_any_usable(rows, settings)

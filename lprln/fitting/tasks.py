@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lprln.census.incomes import habits
+from lprln.census.incomes import shape_prior
 from lprln.density.blur import blurred
 from lprln.estimates import Area, Rows, areas
 from lprln.models.base import Settings
@@ -35,7 +35,9 @@ class Task:
         checked = areas(
             self.rows, self.settings.use, not self.settings.point, self.settings.full_count
         )
-        return [replace(area, habits=habits(area, self.settings.currency)) for area in checked]
+        if self.settings.shape != "acs":
+            return list(checked)
+        return [replace(area, shape_prior=shape_prior(area)) for area in checked]
 
 
 def _fit_area(area: Area, task: Task) -> tuple[chunks.Row, chunks.Packed | None]:

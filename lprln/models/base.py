@@ -37,6 +37,7 @@ class Settings:
     price_year: int | None = None  # of the incomes, if they were converted to another than `year`
     price_factor: float = 1.0  # that the conversion multiplied them by
     universe: str | None = None  # what is counted: households, families, tax returns
+    shape: str | None = None  # of incomes within the bins, if the model takes one
 
     @classmethod
     def of(cls, record: Mapping[str, Any]) -> "Settings":
@@ -78,7 +79,7 @@ class Model(Protocol):
 
     title: str
     options: tuple[str, ...] = ()
-    """Which of the settings engine, prior, target and pool it takes. With pool, it can `learn`."""
+    """Which of the settings engine, prior, shape, target and pool it takes. Pool implies `learn`."""
     rehearsals: tuple[Callable[[], None], ...] = ()
     """Functions that compile kernels which it needs late, for a second process to call early."""
 

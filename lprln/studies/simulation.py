@@ -75,13 +75,15 @@ def _run(
     models: tuple[str, ...],
     extra: Mapping[str, Estimator],
     draws: int,
+    shape: str | None,
 ) -> tuple[Array, int]:
     """One replication's scores for every estimator, and its count of unconverged fits."""
     estimates, direct, seed = sample
     tables: dict[str, pd.DataFrame] = {}
     unconverged = 0
     for model in models:
-        rows, count = predict(model, estimates, _TARGETS, draws=draws, seed=seed, jobs=1)
+        options = {"seed": seed, "jobs": 1, "shape": shape if model == "pooled" else None}
+        rows, count = predict(model, estimates, _TARGETS, draws=draws, **options)
         tables |= rows
         unconverged += count
     tables |= {name: estimator(estimates.copy()) for name, estimator in extra.items()}
@@ -142,6 +144,7 @@ def simulate(
     scheduler: Any = None,
     output: PathLike | None = None,
     progress: bool = False,
+    shape: str | None = None,
 ) -> pd.DataFrame:
     """Survey a population many times, and score estimators against its truth.
 
@@ -160,7 +163,7 @@ def simulate(
         A folder for ``simulation.csv`` and ``simulation.json``. Replications are saved there as
         they finish, so the same call resumes, and a call for more adds to them. A run with
         `extra` always starts afresh, since its functions may have changed.
-    draws, seed, jobs, scheduler, progress
+    draws, seed, jobs, scheduler, progress, shape
         As for `lprln.fit`.
 
     Returns
@@ -183,7 +186,7 @@ def simulate(
     check_count("replications", replications)
     check_count("seed", seed, 0)
     true = truth(population)[list(STATISTICS)]
-    settings = {"models": models, "draws": draws, "seed": seed}
+    settings = {"models": models, "draws": draws, "seed": seed, "shape": shape}
     folder = None if output is None else output_folder(output)
     store = None
     if folder and not extra:
@@ -193,7 +196,7 @@ def simulate(
     todo = [number for number in range(replications) if number not in done]
     # Sampling here, not in the workers, saves sending each of them the whole population.
     samples = (replicate(population, seed, number) for number in todo)
-    work = partial(_run, true=true, models=models, extra=extra, draws=draws)
+    work = partial(_run, true=true, models=models, extra=extra, draws=draws, shape=shape)
     with (
         warnings.catch_warnings(),
         progress_bar(

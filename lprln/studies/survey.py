@@ -120,6 +120,11 @@ def _published(knots: Array, everything: bool) -> list[tuple[str, float, float, 
     return rows
 
 
+def _as_printed(values: Array) -> list[float]:
+    """The values to the digits that a saved table has, so that saving it changes no fit."""
+    return [float(f"{value:.8g}") for value in values.ravel()]
+
+
 def survey(
     population: pd.DataFrame,
     rng: np.random.Generator,
@@ -187,14 +192,11 @@ def survey(
             "statistic": np.tile(["households", *statistic], len(areas)),
             "from": np.tile([np.nan, *low], len(areas)),
             "to": np.tile([np.nan, *high], len(areas)),
-            "estimate": np.column_stack([households, values[:, column]]).ravel(),
-            "moe": Z90 * np.pad(errors, ((0, 0), (1, 0))).ravel(),
+            "estimate": _as_printed(np.column_stack([households, values[:, column]])),
+            "moe": _as_printed(Z90 * np.pad(errors, ((0, 0), (1, 0)))),
             "name": "Synthetic tract " + ids,
             "geography": "tract",
             "note": "",
         }
     )
-    # Incomes without one zero are made up, and what is known of the ACS's does not hold for them.
-    made_up = "synthetic dollars" if (population["income"] > 0).all() else None
-    estimates.attrs["currency"] = population.attrs.get("currency", made_up)
     return estimates, pd.DataFrame(values[:, : len(_COLUMNS)], index=areas, columns=_COLUMNS)

@@ -22,7 +22,7 @@ class Pooled(Model):
     """Areas that learn their prior from each other."""
 
     title = "Pooled model"
-    options = ("target", "pool")
+    options = ("target", "pool", "shape")
     rehearsals = (rehearse,)
 
     def kind(self, area: Area) -> Hashable:

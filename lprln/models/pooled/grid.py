@@ -9,8 +9,8 @@ from scipy.special import betainc, expit, exprel, ndtri
 
 from lprln.density.distribution import UNIFORM, Distribution
 from lprln.estimates import Area
-from lprln.estimates.habits import Habits
 from lprln.estimates.margins import sample_size
+from lprln.estimates.shape_prior import ShapePrior
 from lprln.runtime.arrays import Array, floats
 
 TERMS = 16
@@ -51,12 +51,12 @@ class Grid:
         return shares / shares.sum(axis=-1, keepdims=True)
 
 
-def refine(knots: Array, habits: Habits | None = None, least: int = 1) -> Array:
+def refine(knots: Array, prior: ShapePrior | None = None, least: int = 1) -> Array:
     """Split bins into cells of at most a fifth of their income, and reach far into an open top."""
     parts = []
-    if habits:
-        parts.append(floats(habits.bottom[:-1]))
-        knots = np.r_[habits.heaps, np.inf]
+    if prior:
+        parts.append(floats(prior.bottom[:-1]))
+        knots = np.r_[prior.heaps, np.inf]
     body = knots[(knots > 0) & (knots < np.inf)]
     step = max(np.log(1.2), np.log(body[-1] / body[0]) / 24) if len(body) else 1
     for lower, upper in pairwise(knots):
@@ -91,16 +91,16 @@ def _gb2(knots: Array, parameters: Array) -> Distribution:
     return Distribution(knots, np.maximum(np.diff(below), 1e-12), index)
 
 
-def _as_reported(smooth: Distribution, habits: Habits, median: float) -> Distribution:
+def _as_reported(smooth: Distribution, prior: ShapePrior, median: float) -> Distribution:
     """Give the cells the shape of incomes as their source records them.
 
     Answers heap at round numbers, so the density leans back toward each. The lowest incomes and
     the top tail each have a shape of their own.
     """
-    cells, incomes, heaps = smooth.knots, smooth.bin_means(), floats(habits.heaps)
+    cells, incomes, heaps = smooth.knots, smooth.bin_means(), floats(prior.heaps)
     own = np.searchsorted(heaps, cells[:-1], side="right")
-    top = np.searchsorted(heaps[-1] * floats(habits.top), cells[:-1], side="right")
-    bottom, drops, leans = habits.shape(median)
+    top = np.searchsorted(heaps[-1] * floats(prior.top), cells[:-1], side="right")
+    bottom, drops, leans = prior.profile(median)
     lean = np.r_[0, drops / np.diff(np.log(heaps)), 0][own] + np.r_[0, leans][top]
     # The integral of the lean over log income, up to each cell's mean.
     ends = np.log(cells[:-1].clip(heaps[0]))
@@ -155,8 +155,8 @@ def _fit_reference(areas: Sequence[Area]) -> tuple[Distribution, float]:
     """
     from scipy.optimize import least_squares  # slow to import, and no other model needs it
 
-    knots, habits = areas[0].knots, areas[0].habits
-    cells = refine(knots, habits, 1 + any(len(area.bin_means) for area in areas))
+    knots, prior = areas[0].knots, areas[0].shape_prior
+    cells = refine(knots, prior, 1 + any(len(area.bin_means) for area in areas))
     starts = np.searchsorted(cells, knots[:-1])
     bins = floats([area.bins / area.bins.sum() for area in areas])  # type: ignore[union-attr]
     sizes = floats([sample_size(b, a.bins_se) for b, a in zip(bins, areas, strict=True)])  # type: ignore[arg-type]
@@ -173,7 +173,7 @@ def _fit_reference(areas: Sequence[Area]) -> tuple[Distribution, float]:
 
     def shaped(parameters: Array) -> Distribution:
         smooth = _gb2(cells, parameters)
-        return _as_reported(smooth, habits, median) if habits else smooth
+        return _as_reported(smooth, prior, median) if prior else smooth
 
     def misfit(parameters: Array) -> Array:
         density = shaped(parameters)
@@ -181,14 +181,14 @@ def _fit_reference(areas: Sequence[Area]) -> tuple[Distribution, float]:
         gaps = 2 * weight * (np.sqrt(shares) - np.sqrt(average))
         means = np.add.reduceat(density.shares * density.bin_means(), starts) / shares
         excess = their_bins @ means / their_means - 1 if their_means > 0 else 0
-        prior = (parameters - guess) / np.r_[2, _SHAPE_SD]
-        return np.r_[gaps, 5 * weight * np.arctan(excess), prior]
+        penalty = (parameters - guess) / np.r_[2, _SHAPE_SD]
+        return np.r_[gaps, 5 * weight * np.arctan(excess), penalty]
 
     reach = floats([5, 1.5, 1.5, 1])
     best = least_squares(misfit, guess, bounds=(guess - reach, guess + reach), xtol=1e-3)
     reference = shaped(best.x)
-    if habits:
-        roughness = habits.roughness
+    if prior:
+        roughness = prior.roughness
     else:
         reference = _reshape_bottom(reference, knots, average, size)
         gaps = 2 * (np.sqrt(np.add.reduceat(reference.shares, starts)) - np.sqrt(average))
@@ -197,17 +197,17 @@ def _fit_reference(areas: Sequence[Area]) -> tuple[Distribution, float]:
     return _dented(reference, starts, average, size / (size + 3 * roughness)), roughness
 
 
-def _basis(reference: Distribution, habits: Habits | None) -> Array:
+def _basis(reference: Distribution, prior: ShapePrior | None) -> Array:
     shares, knots = reference.shares, reference.knots
     rank = (shares.cumsum() - shares / 2).clip(1e-9, 1 - 1e-9)
-    if habits:  # benefits and zeros shape the lowest bin, not the area's general level
-        bottom = slice(len(habits.bottom) - 1)
+    if prior:  # benefits and zeros shape the lowest bin, not the area's general level
+        bottom = slice(len(prior.bottom) - 1)
         rank[bottom] = shares[bottom].sum() / 2
     else:  # nor does it shape the share with no income
         rank[:2] = shares[:2].sum() / 2
     score = ndtri(rank)
-    if habits:  # a richer area has more households in the top bin, but hardly richer ones
-        top = knots[:-1] >= habits.heaps[-1]
+    if prior:  # a richer area has more households in the top bin, but hardly richer ones
+        top = knots[:-1] >= prior.heaps[-1]
         middle = np.average(score[top], weights=shares[top])
         score[top] = middle + _TOP_SLOPE * (score[top] - middle)
     # Income on the log scale beyond the top tenth, and beyond the top hundredth.
@@ -238,4 +238,4 @@ def build(areas: Sequence[Area]) -> Grid:
         knots = 2 ** np.round(np.log2(scale)) * floats([0, 1 / 8, 4, np.inf])
         reference = _gb2(refine(knots), np.r_[np.log(1.35 * scale), _SHAPE])
         roughness = _ROUGHNESS[0]
-    return Grid(reference, _basis(reference, binned[0].habits if binned else None), roughness)
+    return Grid(reference, _basis(reference, binned[0].shape_prior if binned else None), roughness)
