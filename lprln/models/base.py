@@ -79,7 +79,7 @@ class Model(Protocol):
 
     title: str
     options: tuple[str, ...] = ()
-    """Which of the settings engine, prior, shape, target and pool it takes. Pool implies `learn`."""
+    """Which of engine, prior, shape, target and pool it takes. With pool, it can `learn`."""
     rehearsals: tuple[Callable[[], None], ...] = ()
     """Functions that compile kernels which it needs late, for a second process to call early."""
 
