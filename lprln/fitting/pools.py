@@ -1,6 +1,7 @@
 """The first stage of a fit whose model pools: form the pools, and learn from each."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,10 @@ import pandas as pd
 
 from lprln.census.geography import group_areas
 from lprln.errors import listing, warn
-from lprln.estimates import Rows, peers
+from lprln.estimates import Area, Rows, peers
 from lprln.fitting.tasks import FAILURES, Task
 from lprln.models.base import Settings
-from lprln.models.registry import model_named
+from lprln.models.registry import model_of
 from lprln.runtime.arrays import Array
 from lprln.runtime.parallel import progress_bar, run_tasks
 from lprln.runtime.streams import generator
@@ -56,17 +57,25 @@ def form(table: pd.DataFrame, edges: Array, pool: Any) -> pd.Series:
     return pd.Series(numbers, index=first["area"])
 
 
+def _alike(areas: list[Area], name: str) -> Iterator[list[Area]]:
+    """The areas that learn from each other: those of one model and one kind."""
+    models: dict[str, dict] = defaultdict(lambda: defaultdict(list))
+    for area in sorted(areas, key=lambda area: area.id):
+        if not area.skip:
+            model = model_of(area, name)
+            models[model.title][model.kind(area)].append(area)
+    for kinds in models.values():
+        if None in kinds and len(kinds) > 1:
+            loose = kinds.pop(None)
+            max(kinds.values(), key=len).extend(loose)
+        yield from kinds.values()
+
+
 def _learn_pool(task: Task) -> dict[str, Any]:
     """What the model learned, or how it failed, for each area of one pool."""
-    model, alike = model_named(task.settings.model), defaultdict(list)
-    for area in sorted(task.areas(), key=lambda area: area.id):
-        if not area.skip:
-            alike[model.kind(area)].append(area)
-    if None in alike and len(alike) > 1:
-        loose = alike.pop(None)
-        max(alike.values(), key=len).extend(loose)
     learned: dict[str, Any] = {}
-    for members in alike.values():
+    for members in _alike(task.areas(), task.settings.model):
+        model = model_of(members[0], task.settings.model)
         rng = generator(task.settings.seed, members[0].id, "region")
         try:
             shared = model.learn(members, task.settings, rng)

@@ -11,7 +11,7 @@ from lprln.density.blur import blurred
 from lprln.estimates import Area, Rows, areas
 from lprln.models.base import Settings
 from lprln.models.diagnostics import ESS_LIMIT, RHAT_LIMIT, converged
-from lprln.models.registry import model_named
+from lprln.models.registry import model_of
 from lprln.models.stan_bridge import StanMissingError
 from lprln.runtime.streams import generator
 from lprln.storage import chunks
@@ -64,7 +64,7 @@ def _fit_area(area: Area, task: Task) -> tuple[chunks.Row, chunks.Packed | None]
         if isinstance(learned, Exception):
             raise learned
         rng = generator(settings.seed, area.id, "draws")
-        draws = model_named(settings.model).draw(area, learned, settings, rng)
+        draws = model_of(area, settings.model).draw(area, learned, settings, rng)
         row |= {"unbounded_mean": draws.unbounded_mean, "cap": draws.cap}
         packed = chunks.pack(blurred(draws.distribution, row["blur"], rng), row, settings)
     except StanMissingError:

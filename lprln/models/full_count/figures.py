@@ -7,8 +7,8 @@ import numpy as np
 
 from lprln.density.distribution import Distribution
 from lprln.estimates import Area
+from lprln.models.full_count.cells import Cells, to_groups
 from lprln.models.pooled.evidence import equations
-from lprln.models.pooled.full_count.cells import Cells, to_groups
 from lprln.runtime.arrays import Array
 
 _SLACK = 1e-7  # a variance that lets two figures say the same thing

@@ -6,7 +6,7 @@ from numpy.random import Generator
 from lprln.density.distribution import Distribution
 from lprln.estimates import Area
 from lprln.models.base import Draws
-from lprln.models.pooled.full_count.process import DEGREES, FREE, Pool, Shape
+from lprln.models.full_count.process import DEGREES, FREE, Pool, Shape
 from lprln.models.pooled.targets import share_out, tilt_draws
 from lprln.runtime.arrays import Array, floats
 

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.random import Generator
 
 from lprln.estimates import Area
-from lprln.models.pooled.full_count.cells import USUAL_SCALE, Cells, build, own_scale, to_groups
-from lprln.models.pooled.full_count.figures import Solution, solve
+from lprln.models.full_count.cells import USUAL_SCALE, Cells, build, own_scale, to_groups
+from lprln.models.full_count.figures import Solution, solve
 from lprln.models.pooled.targets import DISTINCT
 from lprln.runtime.arrays import Array, floats
 
