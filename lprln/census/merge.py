@@ -58,7 +58,7 @@ class _Cells:
         self.columns: dict[tuple[str, Item, str], Numbers] = {}
         self.sources: dict[str, dict[str, None]] = {}
         for sheet, rows in zip(sheets, positions, strict=True):
-            parsed = numbers.parse(list(sheet.columns.values()), sheet.source, whole=True)
+            parsed = numbers.parse(list(sheet.columns.values()), sheet.source, census=True)
             for variable, column in zip(sheet.columns, parsed, strict=True):
                 self.sources.setdefault(variable.table, {})[sheet.source] = None
                 self._add(variable, column, rows)

@@ -5,9 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from lprln.census.delineation import read_cells
 from lprln.errors import InputError
-from lprln.reading import numbers
+from lprln.reading import grids, numbers
 
 # Annual averages of the Bureau of Labor Statistics' R-CPI-U-RS, which it revises now and then.
 _SINCE_2005 = (
@@ -23,7 +22,7 @@ def _own(index: Any) -> dict[float, float]:
     elif isinstance(index, pd.DataFrame):
         cells = index.reset_index() if index.shape[1] == 1 else index
     else:
-        cells = read_cells(index)
+        cells = grids.tables(index)[0].cells
         if str(cells.columns[0]).isdecimal():  # there is no header
             cells = pd.DataFrame([list(cells.columns), *cells.to_numpy().tolist()])
     if cells.shape[1] != 2:

@@ -53,6 +53,7 @@ class Grid:
     commas: bool = True
     guessed_encoding: bool = False
     notes: Sequence[str] = ()  # the sheet's name, and the rows of a workbook's sheets of prose
+    sheet: str = ""
 
 
 def any_header(row: Sequence[str], _: object) -> list[int]:
@@ -136,7 +137,7 @@ def _sheets(stream: IO[bytes], name: str, old: bool) -> dict[str, list[list[str]
             sheet.name: [[text(c.value, percent[c.xf_index]) for c in r] for r in sheet.get_rows()]
             for sheet in book.sheets()
         }
-    import openpyxl
+    from openpyxl.reader.excel import ExcelReader
 
     def shown(cell: Any) -> str:
         if isinstance(cell.value, str):
@@ -147,7 +148,10 @@ def _sheets(stream: IO[bytes], name: str, old: bool) -> dict[str, list[list[str]
         return {}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles, which we do not need
-        sheets = openpyxl.load_workbook(stream, read_only=True, data_only=True).worksheets
+        reader = ExcelReader(stream, read_only=True, data_only=True)
+        reader.read_properties = lambda: None  # HUD's hold a date that openpyxl refuses
+        reader.read()
+        sheets = reader.wb.worksheets
         for sheet in sheets:
             sheet.reset_dimensions()  # some programs declare a wrong size
         return {sheet.title: [list(map(shown, row)) for row in sheet.rows] for sheet in sheets}
@@ -162,7 +166,7 @@ def _from_workbook(stream: IO[bytes], name: str, old: bool, pick: Picker) -> lis
         raise InputError(f"Cannot read the workbook {name} ({error}).") from None
     found = {title: grid(rows, name, pick) for title, rows in sheets.items()}
     prose = [" ".join(row) for title in sheets if not found[title] for row in sheets[title][:20]]
-    return [replace(table, notes=[title, *prose]) for title, table in found.items() if table]
+    return [replace(g, notes=[title, *prose], sheet=title) for title, g in found.items() if g]
 
 
 def _from_binary(stream: IO[bytes], name: str, parquet: bool, pick: Picker) -> Grid | None:
@@ -311,6 +315,17 @@ def from_frame(frame: pd.DataFrame, pick: Picker) -> Grid | None:
         return Grid(cells.set_axis([header[i] for i in keep], axis=1), FRAME)
     rows = ([text(cell) for cell in row] for row in frame.itertuples(index=False))
     return grid(chain([header], rows), FRAME, pick)
+
+
+def tables(source: PathLike | pd.DataFrame) -> list[Grid]:
+    """Every table of two or more columns in a file, a zip, a folder or a DataFrame."""
+    if isinstance(source, pd.DataFrame):
+        found, source = list(filter(None, [from_frame(source, any_header)])), FRAME
+    else:
+        found = [table for file in files(source) for table in grids(file, any_header)]
+    if not found:
+        raise InputError(f"{source} is not a table of two or more columns.")
+    return found
 
 
 def key(name: str) -> str:

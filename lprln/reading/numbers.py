@@ -79,11 +79,13 @@ def _number(cell: str, thousands: str) -> tuple[float, int]:
         return np.nan, UNREADABLE
 
 
-def _decode(values: np.ndarray, marks: np.ndarray, name: object) -> Numbers:
-    """Replace the codes that look like numbers, even if a spreadsheet has rounded them."""
+def _decode(values: np.ndarray, marks: np.ndarray, name: object, census: bool) -> Numbers:
+    """Replace the codes that look like numbers. Only in the Bureau's tables may they be rounded."""
     marks[np.isinf(values)] = BLANK if str(name).lower() in ("from", "to") else UNREADABLE
     values[np.isinf(values)] = np.nan
-    coded = np.flatnonzero((values < -2.2e8) & (values >= -1e9))
+    coded = np.flatnonzero((values <= -2.2e8) & (values >= -1e9))
+    if not census:  # elsewhere such a number is a loss
+        coded = coded[values[coded] % 111111111 == 0]
     digit = np.round(values[coded] / -111111111)
     values[coded] = np.where(digit == 5, 0, np.nan)  # a controlled total has no sampling error
     marks[coded] = np.select([digit == 5, digit == 3], [VALUE, CENSORED], MISSING)
@@ -91,17 +93,7 @@ def _decode(values: np.ndarray, marks: np.ndarray, name: object) -> Numbers:
     return Numbers(np.where(marks == CENSORED, np.nan, values), marks, bounds)
 
 
-def parse(
-    columns: Sequence[pd.Series], source: str, *, whole: bool = False, commas: bool = True
-) -> list[Numbers]:
-    """Decode all the numeric columns of one file.
-
-    `whole` says that they come from an ACS table, where 1.234 can only be a count or dollars.
-    `commas` says that the file is comma-separated, and so by default has decimal points.
-
-    >>> parse([pd.Series(["1,520", "±0.5", "-666666666", "*****"])], "a.csv")[0].values.tolist()
-    [1520.0, 0.5, nan, 0.0]
-    """
+def _parse(columns: Sequence[pd.Series], source: str, census: bool, commas: bool) -> list[Numbers]:
     texts = {
         position: pd.factorize(column.to_numpy(object), use_na_sentinel=False)
         for position, column in enumerate(columns)
@@ -109,7 +101,7 @@ def parse(
     }
     cells = {c for _, distinct in texts.values() for c in distinct if isinstance(c, str)}
     cleaned = {cell: cell if cell.isdigit() else _clean(cell) for cell in cells}
-    thousands = _thousands_marks(sorted(cleaned.values()), source, whole, commas)
+    thousands = _thousands_marks(sorted(cleaned.values()), source, census, commas)
     known = {cell: _number(text, thousands) for cell, text in cleaned.items()}
     parsed = []
     for position, column in enumerate(columns):
@@ -120,9 +112,30 @@ def parse(
         else:
             values = column.to_numpy(float, na_value=np.nan)
             marks = np.where(np.isnan(values), BLANK, VALUE)
-        parsed.append(_decode(values.copy(), marks.astype(np.int8), column.name))
+        parsed.append(_decode(values.copy(), marks.astype(np.int8), column.name, census))
+    return parsed
+
+
+def parse(
+    columns: Sequence[pd.Series], source: str, *, census: bool = False, commas: bool = True
+) -> list[Numbers]:
+    """Decode all the numeric columns of one file.
+
+    `census` says that they come from an ACS table, where 1.234 can only be a count or dollars,
+    and -6.7E+08 only a code that a spreadsheet has rounded. `commas` says that the file is
+    comma-separated, and so by default has decimal points.
+
+    >>> parse([pd.Series(["1,520", "±0.5", "-666666666", "*****"])], "a.csv")[0].values.tolist()
+    [1520.0, 0.5, nan, 0.0]
+    """
+    parsed = _parse(columns, source, census, commas)
     _report_unreadable(columns, parsed, source)
     return parsed
+
+
+def values(column: pd.Series, source: str, *, commas: bool = True) -> np.ndarray:
+    """One column as `parse` reads it, with NaN, and no warning, for what is not a number."""
+    return _parse([column], source, False, commas)[0].values
 
 
 def _report_unreadable(columns: Sequence[pd.Series], parsed: list[Numbers], source: str) -> None:

@@ -20,7 +20,12 @@ def values(*cells, **options):
     ],
 )
 def test_codes_are_never_numbers(cell):
-    assert np.isnan(values(cell, "1")[0])
+    assert np.isnan(values(cell, "1", census=True)[0])
+
+
+def test_a_large_loss_is_no_code():
+    assert values("-3e8", "-5.6e8", -666666667) == [-3e8, -5.6e8, -666666667]
+    assert np.isnan(values("-666666666", "1")[0])
 
 
 def test_a_controlled_margin_is_zero():
@@ -41,8 +46,8 @@ def test_any_locale_once_the_file_shows_its_decimal_mark(thousandths, marks):
 
 def test_a_mark_that_could_be_either():
     assert values("1.520", "12") == [1.52, 12]
-    assert values("1.520", "12", whole=True, commas=False) == [1520, 12]
-    assert values("1.520", "0.25", whole=True) == [1.52, 0.25]
+    assert values("1.520", "12", census=True, commas=False) == [1520, 12]
+    assert values("1.520", "0.25", census=True) == [1.52, 0.25]
     for cells in [("1.520", "12"), ("1,520", "0.5", "0,5")]:
         with pytest.raises(lprln.InputError, match=r"1.520 may hold a decimal mark"):
             values(*cells, commas=False)
