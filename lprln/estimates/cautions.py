@@ -1,0 +1,153 @@
+"""What a reader of an area's numbers must know, as data that is put into words on the way out."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+from lprln.errors import listing
+
+
+class Kind(NamedTuple):
+    """A kind of caution. `sentence` and `brief` are filled in from a caution's data.
+
+    A kind with no `brief` is a mere remark, which only ``areas.csv`` and the report give. A kind
+    with a `remedy` is grave: it is also a warning, and marks the area on a map.
+    """
+
+    sentence: str
+    brief: str = ""  # a few words, for the column `note`
+    remedy: str = ""
+    # What it is about. A merge passes on those of the estimates; one that mixes fits passes on
+    # those of the fit too; those of the area itself, such as its size, are judged afresh.
+    of: Literal["estimates", "fit", "area"] = "estimates"
+    status: str = "ok"  # that it gives its area
+    statistic: str = ""  # the only one that it concerns, if there is one
+
+
+KINDS = {
+    # Reading
+    "remark": Kind("{text}", of="area"),  # the input's own note
+    "censored": Kind("censored {name}: only a bound is published{bound}", of="area"),
+    "unreadable": Kind("a cell that is not a number was left out", "a cell left out"),
+    "two_values": Kind("left out an estimate that has two different values", "a figure left out"),
+    "miscounted": Kind(
+        "the bins were read as counts, but do not add up to the households", "bins do not add up"
+    ),
+    # Checking an area's estimates
+    "approximated": Kind("margins approximated ({what})", "margins approximated"),
+    "unmeasured": Kind("left out for want of a margin ({what})", "a figure left out"),
+    "impossible": Kind("left out an impossible {what} of {value:g}", "a figure left out"),
+    "missing_bins": Kind("some bins have no estimate, so none is used", "bins left out"),
+    "conflict": Kind("conflict: {what}", "figures conflict"),
+    # Fitting
+    "skipped": Kind("{why}", of="area", status="skipped"),
+    "unconverged": Kind(
+        "needs R-hat below {rhat} and {ess} effective draws",
+        "unconverged",
+        "fit again with more --draws",
+        of="fit",
+        status="unconverged",
+    ),
+    "missed": Kind(
+        "the fit misses {what}",
+        "doubtful: misses its figures",
+        "check the figures, or leave the wrong kind out with --use",
+        of="fit",
+        status="doubtful",
+    ),
+    "tiny": Kind(
+        "only {households:,.0f} households, too few to say much",
+        "tiny",
+        "merge such areas with lprln combine",
+        of="area",
+    ),
+    "misfit": Kind("conflict: {what}", "figures conflict", of="fit"),
+    "unbounded_mean": Kind(
+        "the mean is a posterior median, since no published mean bounds the tail",
+        "no published mean",
+        of="fit",
+        statistic="mean",
+    ),
+    "uncounted": Kind("no household count, so the results describe the density itself", of="area"),
+    "point_mass": Kind("no Pareto index above 1, so the top bin is a point mass", of="area"),
+    "slow_pool": Kind(
+        "the pool's prior mixed slowly, so another seed may differ", "pool mixed slowly", of="fit"
+    ),
+    "uncorrected": Kind("the sampler could not correct its approximation of this area", of="area"),
+    "outlier": Kind("unlike the other areas, so hardly pooled with them", of="area"),
+    # Merging
+    "mixture": Kind(
+        "a mixture of fits, whose intervals are too narrow", "intervals too narrow", of="fit"
+    ),
+    "partial": Kind(
+        "leaves out the skipped {areas}",
+        "partial",
+        "mend those areas' estimates, or leave them out of the grouping",
+    ),
+}
+
+_STATUSES = ("ok", "unconverged", "doubtful", "skipped")  # from best to worst
+
+
+@dataclass(frozen=True, init=False)
+class Caution:
+    """One of `KINDS`, with its data: numbers and text, as JSON can hold them.
+
+    >>> caution = Caution("approximated", what="bins")
+    >>> caution.brief, caution.sentence
+    ('margins approximated', 'margins approximated (bins)')
+    """
+
+    kind: str
+    parts: tuple[str, ...]  # the areas that it came from, if it came through a merge
+    data: tuple[tuple[str, Any], ...]
+
+    def __init__(self, kind: str, parts: Iterable[str] = (), **data: Any) -> None:
+        vars(self).update(kind=kind, parts=tuple(parts), data=tuple(data.items()))
+
+    def record(self) -> dict[str, Any]:
+        """The keywords that make it again, for saving."""
+        return {"kind": self.kind, "parts": list(self.parts), **dict(self.data)}
+
+    @property
+    def brief(self) -> str:
+        """A few words, or none for a mere remark."""
+        return KINDS[self.kind].brief.format(**dict(self.data))
+
+    @property
+    def sentence(self) -> str:
+        """What is the matter, and the remedy if there is one."""
+        kind = KINDS[self.kind]
+        text = kind.sentence.format(**dict(self.data))
+        if len(self.parts) == 1:
+            text = f"{text}, in its part {self.parts[0]}"
+        elif self.parts:  # their data differ
+            text = f"{self.brief or text}, in its parts {listing(self.parts)}"
+        return f"{text}: {kind.remedy}" if kind.remedy else text
+
+
+def status(cautions: Iterable[Caution]) -> str:
+    """The status of an area with these cautions."""
+    return max((KINDS[one.kind].status for one in cautions), key=_STATUSES.index, default="ok")
+
+
+def sentences(cautions: Iterable[Caution]) -> str:
+    """All that there is to say about an area, the worst first."""
+    ordered = sorted(cautions, key=lambda one: -_STATUSES.index(KINDS[one.kind].status))
+    return "; ".join(dict.fromkeys(one.sentence for one in ordered))
+
+
+def inherited(parts: Mapping[str, Iterable[Caution]], mixed: bool) -> list[Caution]:
+    """The cautions that a whole takes from its `parts`, one of each kind.
+
+    `mixed` says that the whole is made from their fits, and not fitted afresh to their estimates.
+    """
+    passed = ("estimates", "fit") if mixed else ("estimates",)
+    first: dict[str, Caution] = {}
+    sources: dict[str, dict[str, None]] = {}
+    for area, cautions in parts.items():
+        for one in cautions:
+            if KINDS[one.kind].of in passed:
+                first.setdefault(one.kind, one)
+                sources.setdefault(one.kind, {}).update(dict.fromkeys(one.parts or [area]))
+    return [Caution(kind, sources[kind], **dict(one.data)) for kind, one in first.items()]
