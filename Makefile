@@ -23,10 +23,11 @@ export CPPFLAGS += -g0
 test: .venv/ready
 	OPENBLAS_NUM_THREADS=1 "$(BIN)/python" -m pytest -n 2 --dist loadfile
 
-# Always from scratch, so that no page shows the output of older code.
+# Always from scratch, so that no page shows the output of older code. LPRLN_QUIET keeps the
+# notice about compiling, and nothing else, off the pages.
 book: .venv/ready
 	rm -rf _build
-	"$(BIN)/jupyter-book" build . --warningiserror --keep-going
+	LPRLN_QUIET=1 "$(BIN)/jupyter-book" build . --warningiserror --keep-going
 
 lint: .venv/ready
 	"$(BIN)/ruff" check .
