@@ -1,4 +1,4 @@
-"""Import paths of version 1.0.0 that still work, though their modules have moved."""
+"""Import paths of earlier versions that still work, though their modules have moved."""
 
 import sys
 from importlib import import_module
@@ -15,6 +15,7 @@ MODULES = {
     "examples": "api.examples",
     "files": "runtime.files",
     "margins": "estimates.margins",
+    "models.pooled.exact": "models.pooled.stan",
     "models.prior": "models.paper.prior",
     "parallel": "runtime.parallel",
     "posterior": "storage",

@@ -7,7 +7,7 @@ import pytest
 import lprln
 from lprln.estimates import KINDS, areas
 from lprln.models import pooled
-from lprln.models.pooled import exact, sampler
+from lprln.models.pooled import sampler, stan
 from lprln.studies.populations import city
 from lprln.studies.simulation import simulate
 from lprln.studies.survey import survey, truth
@@ -122,7 +122,7 @@ def test_a_poor_approximation_is_marked(county, monkeypatch, draws):
 def test_agrees_with_exact_sampling_by_stan(pystan, tracts, allowed):
     """One tract is sampled exactly. Four, the fewest that pool, strain the first stage most."""
     table = surveyed(city(tracts, seed=6), everything=tracts == 1)
-    found = exact.compare(list(areas(table)), draws=300)
+    found = stan.compare(list(areas(table)), draws=300)
     assert (found["gap"].abs() < allowed + 3 / np.sqrt(found["ess"])).all()
     assert found["ratio"].between(0.8, 1.2).all()
 

@@ -12,7 +12,8 @@ from book.recipes.simulation import RUNS, save_runs
 from lprln.density import predictive
 from lprln.estimates import areas
 from lprln.models import pooled
-from lprln.models.pooled import exact, grid
+from lprln.models.pooled import grid
+from lprln.models.pooled.stan import compare
 from lprln.storage import summary
 from lprln.studies import populations
 from lprln.studies.estimators import Estimator
@@ -114,7 +115,7 @@ def stan() -> None:
     for case, (tracts, size, city, seed) in cases.items():
         population = populations.city(tracts, sample_size=size, seed=city)
         estimates, _ = survey(population, np.random.default_rng(seed), everything=tracts == 1)
-        tables.append(exact.compare(list(areas(estimates))).assign(case=case))
+        tables.append(compare(list(areas(estimates))).assign(case=case))
     table = pd.concat(tables).round(3)
     save("pooled-stan", table, f"{COMMAND} stan", "small synthetic cities of GB2 tracts", seed=0)
 

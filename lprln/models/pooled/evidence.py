@@ -13,11 +13,14 @@ from scipy.special import erfcx
 
 from lprln.density.distribution import Distribution
 from lprln.estimates import Area
+from lprln.estimates.cautions import Caution
 from lprln.estimates.margins import sample_size
 from lprln.models.pooled.grid import Grid
 from lprln.runtime.arrays import Array, floats
 
-DENTS = 1200  # an area's bins depart from a smooth curve as those of a sample this large do
+# The discrepancy between bins: an area's own depart from a smooth curve as those of a sample this
+# large do. Chosen on the development tables of the chapter "Beyond the paper".
+BETWEEN_BINS = 1200
 _UNSURE = 1 / 50  # the relative variance of a guess at how a group divides
 _SLIVER = 1e-3  # a quantile this close to another cut adds nothing to it
 
@@ -47,9 +50,9 @@ class Evidence:
     slack: Array  # variances from rounding and linearization
     noise: Array  # the covariance of the targets about the population's values, given the groups
     surveyed: float  # the effective sample's share of the households, 0 if unknown
-    dented: bool  # whether the sample is large enough to show the area's own dents
+    large: bool  # whether the sample is large enough to show the discrepancy between its bins
     likelihood: Likelihood
-    notes: tuple[str, ...]
+    cautions: tuple[Caution, ...]
 
 
 def _level_at_bound(
@@ -73,7 +76,9 @@ def _level_at_bound(
     )
 
 
-def _cuts(area: Area, guess: Distribution, size: float, notes: list[str]) -> tuple[Array, Array]:
+def _cuts(
+    area: Area, guess: Distribution, size: float, cautions: list[Caution]
+) -> tuple[Array, Array]:
     """Incomes at which the published cumulative share is known, and those shares."""
     cells = guess.knots
     incomes, levels = [cells[0], cells[-1]], [0.0, 1.0]
@@ -91,7 +96,8 @@ def _cuts(area: Area, guess: Distribution, size: float, notes: list[str]) -> tup
             incomes.insert(k, income)
             levels.insert(k, level)
         elif not levels[k - 1] - 0.02 < level < levels[k] + 0.02:  # more than rounding
-            notes.append(f"conflict: left out a quantile of {income:g} that the rest contradict")
+            what = f"left out a quantile of {income:g} that the rest contradict"
+            cautions.append(Caution("misfit", what=what))
     for bound in area.bounds:
         if not np.isnan(level := _level_at_bound(bound, incomes, levels, guess, size)):
             k = int(np.searchsorted(levels, level))
@@ -140,13 +146,13 @@ def _size_without_bins(area: Area, rough: Distribution, ratios: Array) -> float:
 
 def gather(area: Area, grid: Grid, shares: Array) -> Evidence:
     """Restate an area's estimates. `shares` is a guess at its cells, for the plug-in variances."""
-    notes: list[str] = []
+    cautions: list[Caution] = []
     reference = grid.reference
     size = 100.0
     if area.bins is not None and area.bins_se is not None:
         size = sample_size(area.bins / area.bins.sum(), area.bins_se)
     whole = Distribution(reference.knots, shares, reference.tail_index)
-    cuts, levels = _cuts(area, whole, size, notes)
+    cuts, levels = _cuts(area, whole, size, cautions)
     knots = np.union1d(reference.knots, cuts)
     cell = np.searchsorted(reference.knots, knots[:-1], side="right") - 1
     group = np.searchsorted(cuts, knots[:-1], side="right") - 1
@@ -164,7 +170,8 @@ def gather(area: Area, grid: Grid, shares: Array) -> Evidence:
     least, most = (f.reduceat(rows, starts, axis=1) @ published for f in (np.minimum, np.maximum))
     possible = (least - 0.05 * errors < targets) & (targets < most + 0.05 * errors)
     if not possible.all():
-        notes.append("conflict: left out a mean, share or Gini that the rest cannot produce")
+        what = "left out a mean, share or Gini that the rest cannot produce"
+        cautions.append(Caution("misfit", what=what))
     floors = np.where(np.arange(len(rows)) < len(area.mean) + len(area.bin_means), 0.03, 0.15)
     total = rows**2 @ rough.shares - (rows @ rough.shares) ** 2
     if area.bins is None:
@@ -178,13 +185,17 @@ def gather(area: Area, grid: Grid, shares: Array) -> Evidence:
     centred = rows - np.add.reduceat(rows * inside, starts, axis=1)[:, group]
     within = (centred * rough.shares) @ centred.T
     noise = within / size + np.diag(slack + excess)
-    dented = size > DENTS / 3
-    whiten = np.linalg.inv(np.linalg.cholesky(noise + dented * within / grid.roughness))
+    large = size > BETWEEN_BINS / 3
+    smooth_noise, smooth_size = noise, size  # as seen from the smooth density
+    if large:
+        smooth_noise = noise + within / grid.roughness
+        smooth_size = 1 / (1 / size + 1 / BETWEEN_BINS)
+    whiten = np.linalg.inv(np.linalg.cholesky(smooth_noise))
     likelihood = Likelihood(
         np.log(reference.shares[cell] * part),
         grid.basis[cell],
         group,
-        published / (1 / size + dented / DENTS),
+        published * smooth_size,
         floats(whiten @ rows * published[group]),
         whiten @ targets,
     )
@@ -200,7 +211,7 @@ def gather(area: Area, grid: Grid, shares: Array) -> Evidence:
         slack,
         noise,
         surveyed,
-        dented,
+        large,
         likelihood,
-        tuple(notes),
+        tuple(cautions),
     )

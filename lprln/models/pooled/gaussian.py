@@ -64,9 +64,10 @@ def draw(precision: Array, shift: Array, rng: Generator) -> None:
 
 
 def under_wide(slope: Array, curvature: Array) -> tuple[float, Array, Array]:
-    """A site times the wide prior: its log integral less the site's level, its mean, and a root.
+    """Log marginal likelihood under the wide prior, the posterior mean, and a root of its variance.
 
-    A draw from the product is ``mean + root @ standard normals``.
+    With the prior N(0, W) and V = (curvature + W⁻¹)⁻¹, the first is
+    ``(slope' V slope + log det V - log det W) / 2``, to which the caller adds the site's level.
     """
     factor = np.linalg.cholesky(curvature + np.diag(WIDE_SD**-2.0))
     root = dtrtri(factor, lower=True)[0].T
@@ -76,26 +77,27 @@ def under_wide(slope: Array, curvature: Array) -> tuple[float, Array, Array]:
 
 @hot
 def under_class(
-    loadings: Array, spread: float, slope: Array, bends: Array, factor: Array, shift: Array
+    loadings: Array, spread: float, slope: Array, eigenvalues: Array, factor: Array, shift: Array
 ) -> float:
-    """The log integral of a site times a class's prior, less the site's level.
+    """Log marginal likelihood under one mixture component, without the site's level.
 
-    Everything is on the site's own axes, where its curvature is the diagonal `bends`. Given the
-    three factors the terms are then independent, so only a 3 × 3 matrix need be factorized. That
-    and `shift` are left for `place`.
+    That is the log of ``∫ exp(slope' θ - θ' H θ / 2) N(θ; μ, Λ Λ' + spread² I) dθ``, where
+    `loadings` holds μ and then the columns of Λ. On the site's own axes H is the diagonal of
+    `eigenvalues`, so by Woodbury's identity only a 3 × 3 matrix need be factorized. That and
+    `shift` are left for `place`.
     """
     variance, height, product = spread * spread, 0.0, 1.0
     p00 = p10 = p11 = p20 = p21 = p22 = h0 = h1 = h2 = 0.0
     for j in range(TERMS):
-        kept = 1 / (1 + variance * bends[j])
+        kept = 1 / (1 + variance * eigenvalues[j])
         mean, a, b, c = loadings[0, j], loadings[1, j], loadings[2, j], loadings[3, j]
-        bend, pull = kept * bends[j], kept * slope[j]
+        precision, gradient = kept * eigenvalues[j], kept * slope[j]
         product *= kept
-        height += mean * (pull - bend * mean / 2) + variance / 2 * pull * slope[j]
-        pull -= bend * mean
-        h0, h1, h2 = h0 + pull * a, h1 + pull * b, h2 + pull * c
-        p00, p10, p20 = p00 + bend * a * a, p10 + bend * a * b, p20 + bend * a * c
-        p11, p21, p22 = p11 + bend * b * b, p21 + bend * b * c, p22 + bend * c * c
+        height += mean * (gradient - precision * mean / 2) + variance / 2 * gradient * slope[j]
+        gradient -= precision * mean
+        h0, h1, h2 = h0 + gradient * a, h1 + gradient * b, h2 + gradient * c
+        p00, p10, p20 = p00 + precision * a * a, p10 + precision * a * b, p20 + precision * a * c
+        p11, p21, p22 = p11 + precision * b * b, p21 + precision * b * c, p22 + precision * c * c
     d0 = factor[0, 0] = 1 / sqrt(1 + p00)
     l10, l20 = factor[1, 0], factor[2, 0] = p10 * d0, p20 * d0
     d1 = factor[1, 1] = 1 / sqrt(1 + p11 - l10 * l10)
@@ -112,7 +114,7 @@ def place(
     loadings: Array,
     spread: float,
     slope: Array,
-    bends: Array,
+    eigenvalues: Array,
     factor: Array,
     shift: Array,
     normals: Array,
@@ -123,7 +125,7 @@ def place(
     b = (shift[1] + normals[1] - factor[2, 1] * c) * factor[1, 1]
     a = (shift[0] + normals[0] - factor[1, 0] * b - factor[2, 0] * c) * factor[0, 0]
     for j in range(TERMS):
-        root = 1 / sqrt(1 + spread * spread * bends[j])
+        root = 1 / sqrt(1 + spread * spread * eigenvalues[j])
         mean = loadings[0, j] + a * loadings[1, j] + b * loadings[2, j] + c * loadings[3, j]
         theta[j] = root * (root * (mean + spread * spread * slope[j]) + spread * normals[3 + j])
     return a, b, c

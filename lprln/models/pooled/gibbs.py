@@ -3,7 +3,8 @@
 An area belongs to one of a few classes, or has the wide prior. Within a class,
 ``theta = (1, factors) @ loadings + spread * noise``, with standard normal factors and noise.
 Every sweep draws a class's loadings and spread twice: given theta, which mixes well when the
-data are precise, and given the noise, which mixes well when they are not.
+data are precise, and given the noise, which mixes well when they are not. This is known as
+interweaving the centred and the non-centred parameterization.
 """
 
 from math import exp, log, sqrt
@@ -17,7 +18,8 @@ from lprln.models.pooled.grid import SCALES, SMOOTHNESS, TERMS
 from lprln.runtime.arrays import Array, floats
 from lprln.runtime.compiled import hot, kernel
 
-# The hyperprior. Row 0 of a class's loadings is its mean, which lies around the pool's centre.
+# The hyperprior, chosen on synthetic cities and on the development tables of the book's chapter
+# "Beyond the paper". Row 0 of a class's loadings is its mean, around the pool's centre.
 CENTRE_SD = 0.45 * SCALES
 LOADING_SD = np.vstack([0.35 * SCALES, np.outer([0.4, 0.15, 0.06], SMOOTHNESS)])
 SPREAD_SD = 0.13
@@ -34,15 +36,17 @@ class Sites(NamedTuple):
     slopes: Array
     curvatures: Array
     axes: Array  # the eigenvectors of the curvature, one a row
-    bends: Array  # its eigenvalues
-    pulls: Array  # the slope along the axes
+    eigenvalues: Array
+    gradients: Array  # the slope along the axes
 
     @classmethod
     def of(cls, odds: Array, slopes: Array, curvatures: Array) -> "Sites":
         """Add each site's own axes."""
-        bends, vectors = np.linalg.eigh(curvatures)
-        pulls = (slopes[:, None] @ vectors)[:, 0]
-        return cls(*map(floats, (odds, slopes, curvatures, vectors.mT, bends.clip(0), pulls)))
+        eigenvalues, vectors = np.linalg.eigh(curvatures)
+        gradients = (slopes[:, None] @ vectors)[:, 0]
+        return cls(
+            *map(floats, (odds, slopes, curvatures, vectors.mT, eigenvalues.clip(0), gradients))
+        )
 
 
 @kernel
@@ -50,7 +54,7 @@ def _draw_areas(
     sites: Sites, loadings: Array, spread: Array, weights: Array, rng: Generator
 ) -> tuple[Array, Array, Array, Array]:
     """The size of each class, and for each class its members, their theta and their factors."""
-    odds, _, _, axes, bends, pulls = sites
+    odds, _, _, axes, eigenvalues, gradients = sites
     count = len(odds)
     counts, members = np.zeros(CLASSES + 1, np.int64), np.empty((CLASSES, count), np.int64)
     thetas, factors = np.zeros((CLASSES, count, TERMS)), np.empty((CLASSES, count, _ROWS))
@@ -65,7 +69,14 @@ def _draw_areas(
     )
     for area in range(count):
         for c in range(CLASSES):
-            own = turned[c, :, area], spread[c], pulls[area], bends[area], factor[c], shifts[c]
+            own = (
+                turned[c, :, area],
+                spread[c],
+                gradients[area],
+                eigenvalues[area],
+                factor[c],
+                shifts[c],
+            )
             fits[c] = base[c] + odds[area] + under_class(*own)
         fits[CLASSES] = 0.0
         to_chances(fits)
@@ -76,7 +87,14 @@ def _draw_areas(
             continue
         for j in range(len(normals)):
             normals[j] = rng.standard_normal()
-        own = turned[c, :, area], spread[c], pulls[area], bends[area], factor[c], shifts[c]
+        own = (
+            turned[c, :, area],
+            spread[c],
+            gradients[area],
+            eigenvalues[area],
+            factor[c],
+            shifts[c],
+        )
         scores = place(*own, normals, theta)
         members[c, row], factors[c, row, 0] = area, 1.0
         for k in range(FACTORS):
@@ -134,7 +152,7 @@ def _given_noise(
     slopes, curvatures = sites.slopes, sites.curvatures
     last, count = _ROWS * TERMS, len(members)
     products, theirs = np.empty((count, _ROWS**2)), np.empty((count, TERMS**2))
-    bent, pulled = np.empty((count, TERMS)), np.empty((count, TERMS))
+    curved, sloped = np.empty((count, TERMS)), np.empty((count, TERMS))
     precision, shift = np.zeros((last + 1, last + 1)), np.zeros(last + 1)
     flat = curvatures.reshape(-1, TERMS**2)
     for row, area in enumerate(members):
@@ -144,17 +162,18 @@ def _given_noise(
             total = 0.0
             for j in range(TERMS):
                 total += curvatures[area, j, i] * noise[row, j]
-            bent[row, i], pulled[row, i] = total, slopes[area, i]
+            curved[row, i], sloped[row, i] = total, slopes[area, i]
         for k in range(_ROWS):
             for m in range(_ROWS):
                 products[row, k * _ROWS + m] = factors[row, k] * factors[row, m]
     blocks = np.dot(products.T, theirs)
-    bends, pulls = np.dot(factors.T, bent).reshape(-1), np.dot(factors.T, pulled).reshape(-1)
-    precision[last, last] = np.dot(bent.reshape(-1), noise.reshape(-1))
-    shift[last] = np.dot(pulled.reshape(-1), noise.reshape(-1))
+    cross = np.dot(factors.T, curved).reshape(-1)
+    linear = np.dot(factors.T, sloped).reshape(-1)
+    precision[last, last] = np.dot(curved.reshape(-1), noise.reshape(-1))
+    shift[last] = np.dot(sloped.reshape(-1), noise.reshape(-1))
     for i in range(last):
         k, j = divmod(i, TERMS)
-        precision[last, i], shift[i] = bends[i], pulls[i]
+        precision[last, i], shift[i] = cross[i], linear[i]
         for m in range(i + 1):
             precision[i, m] = blocks[k * _ROWS + m // TERMS, j * TERMS + m % TERMS]
         precision[i, i] += 1 / LOADING_SD[k, j] ** 2
@@ -168,7 +187,7 @@ def _given_noise(
 
 
 @hot
-def _trade(factors: Array, loadings: Array, centre: Array, rng: Generator) -> None:
+def _reparameterize(factors: Array, loadings: Array, centre: Array, rng: Generator) -> None:
     """Shift, shear and rescale the factors against their loadings, which leaves theta as it is."""
     count = len(factors)
     for k in range(1, _ROWS):
@@ -214,7 +233,7 @@ def sweep(sites: Sites, loadings: Array, spread: Array, weights: Array, rng: Gen
         own = thetas[c, : counts[c]], factors[c, : counts[c]], loadings[c]
         if counts[c]:
             _given_theta(*own, spread[c], centre, rng)
-            _trade(own[1], loadings[c], centre, rng)
+            _reparameterize(own[1], loadings[c], centre, rng)
         spread[c] = _given_noise(sites, members[c, : counts[c]], *own, centre, rng)
     for c in range(CLASSES + 1):
         weights[c] = rng.standard_gamma(WEIGHTS[c] + counts[c]) + 1e-12

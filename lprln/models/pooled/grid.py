@@ -135,7 +135,9 @@ def _reshape_bottom(
     return Distribution(smooth.knots, shares, index)
 
 
-def _dented(smooth: Distribution, starts: Array, average: Array, trust: float) -> Distribution:
+def _toward_average(
+    smooth: Distribution, starts: Array, average: Array, trust: float
+) -> Distribution:
     """Move the bins the share `trust` of the way to their average, with few steps between them."""
     own = np.searchsorted(starts, np.arange(len(smooth.shares)), side="right") - 1
     fitted = np.add.reduceat(smooth.shares, starts)
@@ -151,7 +153,7 @@ def _dented(smooth: Distribution, starts: Array, average: Array, trust: float) -
 def _fit_reference(areas: Sequence[Area]) -> tuple[Distribution, float]:
     """A density near the average of the areas' bins, with a tail that gives their mean.
 
-    Its roughness comes second. Where the source's is unknown, the bins' own dents show it.
+    Its roughness comes second. Where the source's is unknown, the bins' own departures show it.
     """
     from scipy.optimize import least_squares  # slow to import, and no other model needs it
 
@@ -194,7 +196,7 @@ def _fit_reference(areas: Sequence[Area]) -> tuple[Distribution, float]:
         gaps = 2 * (np.sqrt(np.add.reduceat(reference.shares, starts)) - np.sqrt(average))
         excess = gaps @ gaps / max(len(gaps) - 4, 1) - 2 / size
         roughness = 1 / np.clip(3 * excess, *np.reciprocal(floats(_ROUGHNESS)))
-    return _dented(reference, starts, average, size / (size + 3 * roughness)), roughness
+    return _toward_average(reference, starts, average, size / (size + 3 * roughness)), roughness
 
 
 def _basis(reference: Distribution, prior: ShapePrior | None) -> Array:

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from lprln.estimates import Area
+from lprln.estimates.cautions import Caution
 from lprln.models.base import CHAINS
 from lprln.models.diagnostics import diagnose
 from lprln.models.pooled.gaussian import under_wide
@@ -15,12 +16,14 @@ from lprln.models.pooled.grid import TERMS, Grid, build
 from lprln.models.pooled.sites import alone, fit_site
 from lprln.runtime.arrays import Array, floats
 
+Member = TypeVar("Member")
+
 FEWEST = 4  # with fewer areas there is nothing to learn, and each keeps the wide prior
 _SMALL = 100  # a smaller pool's prior is so uncertain that it gets twice the draws
-_MOST = 1000  # a random sample of this many areas teaches a larger pool's prior
+_MOST = 1000  # training areas
 _WARM_UP = (20, 40, 100)  # sweeps after each fresh set of sites
 _SWEEPS = 500
-_STEADY = 1  # keeps the texture of a nearly empty cell from running wild
+_STEADY = 1  # keeps the discrepancy of a nearly empty cell from running wild
 
 
 class Priors(NamedTuple):
@@ -52,13 +55,14 @@ class Pool:
     """What a pool's areas share. Each draw of the prior serves the same few draws of all."""
 
     grid: Grid
-    texture: Array  # (draws, cells): heaps and dents inside the bins, as factors
+    discrepancies: Array  # (draws, cells): from the smooth shape within the bins, as factors
     priors: Priors | None = None  # None if every area has the wide prior
     normal: tuple[Array, Array] | None = None
-    notes: tuple[str, ...] = ()
+    cautions: tuple[Caution, ...] = ()
 
 
-def _start() -> Priors:
+def start() -> Priors:
+    """A state to start the Gibbs sampler from."""
     # The lesser classes start broad, and so collect the areas that the first cannot explain.
     loadings = np.eye(len(LOADING_SD), TERMS, k=-1) * LOADING_SD
     spread = np.r_[0.2, np.full(CLASSES - 1, 0.5)]
@@ -68,10 +72,10 @@ def _start() -> Priors:
 def rehearse() -> None:
     """Compile the Gibbs sampler, by one sweep over areas that say nothing."""
     sites = Sites.of(np.zeros(FEWEST), np.zeros((FEWEST, TERMS)), floats([np.eye(TERMS)] * FEWEST))
-    _run(sites, _start(), 1, np.random.default_rng(0))
+    run_chain(sites, start(), 1, np.random.default_rng(0))
 
 
-def _run(sites: Sites, state: Priors, sweeps: int, rng: np.random.Generator) -> Priors:
+def run_chain(sites: Sites, state: Priors, sweeps: int, rng: np.random.Generator) -> Priors:
     """Move `state`, a single draw, and return where it was after each sweep."""
     trace = Priors(*(np.empty((sweeps, *part.shape)) for part in state))
     for number in range(sweeps):
@@ -86,6 +90,19 @@ def _settled(trace: Priors) -> bool:
     mean, covariance = trace.moments()
     features = np.vstack([mean[:, :2].T, covariance[:, 0, 0], covariance[:, 1, 1]])
     return diagnose(features.reshape(len(features), CHAINS, -1))[0] < 1.2
+
+
+def discrepancies(grid: Grid, draws: int, rng: np.random.Generator) -> Array:
+    """Gamma factors for the cells, which make the Dirichlet noise of a sample of `roughness`."""
+    shape = grid.roughness * grid.reference.shares + _STEADY
+    return rng.standard_gamma(shape, (draws, len(shape))) / shape
+
+
+def training(areas: Sequence[Member], rng: np.random.Generator) -> Sequence[Member]:
+    """The areas that a pool's prior is learned from: all, or a random sample of a large pool."""
+    if len(areas) <= _MOST:
+        return areas
+    return [areas[k] for k in np.sort(rng.choice(len(areas), _MOST, replace=False))]
 
 
 def learn(
@@ -104,30 +121,30 @@ def learn(
         Cells and basis to use in place of the pool's own.
     """
     grid = grid or build(areas)
-    shape = grid.roughness * grid.reference.shares + _STEADY
-    texture = rng.standard_gamma(shape, (draws, len(shape))) / shape
+    within = discrepancies(grid, draws, rng)
     if len(areas) < FEWEST:
-        return Pool(grid, texture)
-    if len(areas) > _MOST:
-        areas = [areas[k] for k in np.sort(rng.choice(len(areas), _MOST, replace=False))]
+        return Pool(grid, within)
+    areas = training(areas, rng)
     evidence, sites = zip(*(alone(area, grid) for area in areas), strict=True)
     wide = floats([site.level + under_wide(site.slope, site.curvature)[0] for site in sites])
 
-    state = _start()
+    state = start()
     for stage, sweeps in enumerate(_WARM_UP):
         levels, slopes, curvatures, centres = map(floats, zip(*sites, strict=True))
         stacked = Sites.of(levels - wide, slopes, curvatures)
-        trace = _run(stacked, state, sweeps, rng)
+        trace = run_chain(stacked, state, sweeps, rng)
         if stage < len(_WARM_UP) - 1:
             normal = Priors(*(part[sweeps // 2 :] for part in trace)).one_normal()
             pairs = zip(evidence, centres, strict=True)
             sites = tuple(fit_site(own.likelihood, *normal, centre) for own, centre in pairs)
 
     for stretch in (1, 3):
-        trace = _run(stacked, state, stretch * max(_SWEEPS, draws // (2 * CHAINS) * CHAINS), rng)
+        trace = run_chain(
+            stacked, state, stretch * max(_SWEEPS, draws // (2 * CHAINS) * CHAINS), rng
+        )
         if settled := _settled(trace):
             break
     count = draws // (2 if len(areas) < _SMALL else 4)
     kept = rng.permutation(np.linspace(0, len(trace.spread) - 1, count).astype(int))
-    notes = () if settled else ("the pool's prior mixed slowly, so another seed may differ",)
-    return Pool(grid, texture, Priors(*(part[kept] for part in trace)), trace.one_normal(), notes)
+    cautions = () if settled else (Caution("slow_pool"),)
+    return Pool(grid, within, Priors(*(part[kept] for part in trace)), trace.one_normal(), cautions)

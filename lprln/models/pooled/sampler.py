@@ -12,6 +12,7 @@ import numpy as np
 from numpy.random import Generator
 
 from lprln.estimates import Area
+from lprln.estimates.cautions import Caution
 from lprln.models.base import CHAINS, Draws
 from lprln.models.diagnostics import ESS_LIMIT, converged, diagnose
 from lprln.models.pooled.evidence import Evidence, Likelihood
@@ -42,7 +43,7 @@ class Proposals(NamedTuple):
     shifts: Array
     level: float  # of the classes' site
     slope: Array
-    bends: Array
+    eigenvalues: Array
     wide_mean: Array
     wide_root: Array
     wide_site: tuple[float, Array, Array]
@@ -51,17 +52,17 @@ class Proposals(NamedTuple):
 @kernel
 def _weigh(proposals: Proposals) -> None:
     """Turn log prior weights into the classes' chances, and fill in `factors` and `shifts`."""
-    chances, loadings, spread, factors, shifts, level, slope, bends = proposals[:8]
+    chances, loadings, spread, factors, shifts, level, slope, eigenvalues = proposals[:8]
     for m in range(len(chances)):
         for c in range(CLASSES):
-            own = loadings[m, c], spread[m, c], slope, bends, factors[m, c], shifts[m, c]
+            own = loadings[m, c], spread[m, c], slope, eigenvalues, factors[m, c], shifts[m, c]
             chances[m, c] += level + under_class(*own)
         to_chances(chances[m])
 
 
 def _proposals(usual: Site, wide: Site, priors: Priors) -> tuple[Proposals, Array]:
     """The proposals, and the axes that they are on."""
-    bends, axes = np.linalg.eigh(usual.curvature)
+    eigenvalues, axes = np.linalg.eigh(usual.curvature)
     fit, mean, root = under_wide(wide.slope, wide.curvature)
     shape = priors.spread.shape
     chances = np.log(priors.weights.clip(1e-300))
@@ -74,7 +75,7 @@ def _proposals(usual: Site, wide: Site, priors: Priors) -> tuple[Proposals, Arra
         np.empty((*shape, FACTORS)),
         usual.level,
         usual.slope @ axes,
-        bends.clip(0),
+        eigenvalues.clip(0),
         mean @ axes,
         axes.T @ root,
         (wide.level, wide.slope @ axes, axes.T @ wide.curvature @ axes),
@@ -86,13 +87,20 @@ def _proposals(usual: Site, wide: Site, priors: Priors) -> tuple[Proposals, Arra
 @hot
 def _propose(proposals: Proposals, m: int, c: int, normals: Array, theta: Array) -> float:
     """Fill in theta for a prior and a class, and return its site's value there."""
-    _, loadings, spread, factors, shifts, value, slope, bends, mean, root, wide = proposals
+    _, loadings, spread, factors, shifts, value, slope, eigenvalues, mean, root, wide = proposals
     if c < CLASSES:
         place(
-            loadings[m, c], spread[m, c], slope, bends, factors[m, c], shifts[m, c], normals, theta
+            loadings[m, c],
+            spread[m, c],
+            slope,
+            eigenvalues,
+            factors[m, c],
+            shifts[m, c],
+            normals,
+            theta,
         )
         for j in range(TERMS):
-            value += theta[j] * (slope[j] - bends[j] * theta[j] / 2)
+            value += theta[j] * (slope[j] - eigenvalues[j] * theta[j] / 2)
         return value
     value, slope, curvature = wide
     for i in range(TERMS):
@@ -157,8 +165,8 @@ def _chains(
 
 def smooth_draws(
     area: Area, pool: Pool, draws: int, rng: Generator
-) -> tuple[Evidence, Array, float, float, list[str]]:
-    """The evidence, draws of the pieces' shares, R-hat, ESS, and notes on the sampling."""
+) -> tuple[Evidence, Array, float, float, list[Caution]]:
+    """The evidence, draws of the pieces' shares, R-hat, ESS, and cautions on the sampling."""
     evidence, wide = alone(area, pool.grid)
     if pool.priors and pool.normal:
         priors, usual = pool.priors, fit_site(evidence.likelihood, *pool.normal, wide.centre)
@@ -177,10 +185,10 @@ def smooth_draws(
         # Few draws cannot be expected to pass, however good they are.
         if moves and (converged(rhat, ess) or draws < 1.5 * ESS_LIMIT):
             break
-    notes = [] if moves else ["the sampler could not correct its approximation of this area"]
+    cautions = [] if moves else [Caution("uncorrected")]
     if pool.priors and np.mean(kinds == CLASSES) > 0.5:
-        notes.append("unlike the other areas, so hardly pooled with them")
-    return evidence, shares, rhat, ess if moves else np.nan, notes
+        cautions.append(Caution("outlier"))
+    return evidence, shares, rhat, ess if moves else np.nan, cautions
 
 
 def sample(area: Area, pool: Pool, *, draws: int, target: str, rng: Generator) -> Draws:
@@ -197,7 +205,7 @@ def sample(area: Area, pool: Pool, *, draws: int, target: str, rng: Generator) -
     rng : numpy.random.Generator
     """
     evidence, shares, rhat, ess, own = smooth_draws(area, pool, draws, rng)
-    known = any(note.startswith("conflict") for note in area.notes)
-    notes = (*(() if known else evidence.notes), *pool.notes, *own)
-    fitted = distribution(shares, evidence, pool.grid, pool.texture, target, rng)
-    return Draws(fitted, rhat, ess, notes)
+    known = any(caution.kind == "conflict" for caution in area.cautions)
+    cautions = (*(() if known else evidence.cautions), *pool.cautions, *own)
+    fitted = distribution(shares, evidence, pool.grid, pool.discrepancies, target, rng)
+    return Draws(fitted, rhat, ess, cautions)

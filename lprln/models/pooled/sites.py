@@ -2,7 +2,8 @@
 
 A site is ``level + slope @ theta - theta @ curvature @ theta / 2``. It takes the likelihood's
 average gradient and information over the area's posterior. Taken at the mode instead, as in
-Laplace's method, they would make small samples look too alike.
+Laplace's method, they would make small samples look too alike. The word is expectation
+propagation's, for the factor that stands in for one term of a likelihood.
 
 The kernels take many values of theta at once, one a column, so that their loops vectorize.
 """
@@ -82,14 +83,14 @@ def _average(thetas: Array, data: Likelihood) -> tuple[float, Array, Array]:
     count, pieces, size = len(values), len(group), counts.sum()
     # Each group and each equation has a score, a combination of the pieces' rows of the basis.
     terms = len(counts) + len(targets)
-    weights, pulls = np.empty((count * terms, pieces)), np.empty(count * terms)
+    weights, residuals = np.empty((count * terms, pieces)), np.empty(count * terms)
     shares, means = np.empty(pieces), np.empty(len(counts))
     for m in range(count):
         for c, g in enumerate(group):
             shares[c] = inside[c, m] * groups[g, m]
         for g in range(len(counts)):
             root = sqrt(size * groups[g, m])
-            pulls[m * terms + g] = counts[g] / root
+            residuals[m * terms + g] = counts[g] / root
             for c in range(pieces):
                 weights[m * terms + g, c] = -root * shares[c]
         for c, g in enumerate(group):
@@ -100,14 +101,14 @@ def _average(thetas: Array, data: Likelihood) -> tuple[float, Array, Array]:
         root = sqrt((FREEDOM + len(targets)) / (FREEDOM - 2 + squares))
         for e in range(len(targets)):
             term = m * terms + len(counts) + e
-            pulls[term] = root * misses[e, m]
+            residuals[term] = root * misses[e, m]
             means.fill(0.0)
             for c, g in enumerate(group):
                 means[g] += rows[e, c] * inside[c, m]
             for c, g in enumerate(group):
                 weights[term, c] = root * inside[c, m] * (rows[e, c] - means[g])
     scores = np.dot(weights, basis)
-    gradient, information = np.dot(pulls, scores), np.dot(scores.T, scores)
+    gradient, information = np.dot(residuals, scores), np.dot(scores.T, scores)
     for i in range(TERMS):
         gradient[i] /= count
         for j in range(TERMS):
@@ -181,13 +182,21 @@ def fit_site(data: Likelihood, mean: Array, precision: Array, start: Array) -> S
     return Site(*_fit(data, floats(mean), floats(precision), centre), centre)
 
 
+def site_around(data: Likelihood, centre: Array, covariance: Array) -> Site:
+    """The site for a given normal posterior. Its level is left at zero."""
+    points = centre[:, None] + np.linalg.cholesky(covariance) @ _POINTS.T
+    _, gradient, information = _average(floats(points), data)
+    return Site(0.0, gradient + information @ centre, information, centre)
+
+
 def alone(area: Area, grid: Grid) -> tuple[Evidence, Site]:
     """An area's evidence, and its site under the wide prior."""
     evidence = gather(area, grid, grid.reference.shares)
     site = fit_site(evidence.likelihood, *WIDE, np.zeros(TERMS))
     linearized = area.shares, area.gini, area.bounds
     # Shares and Ginis are linearized, and without bins the variances are far off: guess again.
-    for _ in range(2 * (area.bins is None) or any(map(len, linearized))):
+    again = 2 if area.bins is None else int(any(map(len, linearized)))
+    for _ in range(again):
         evidence = gather(area, grid, grid.shares(site.centre))
         site = fit_site(evidence.likelihood, *WIDE, site.centre)
     return evidence, site

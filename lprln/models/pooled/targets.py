@@ -1,8 +1,8 @@
 """From draws of the smooth density to draws of the population's, or the sample's, distribution.
 
-Both depart from the smooth density by Dirichlet noise. The population has a texture inside the
-bins, which all areas share, and dents of its own, which only a large sample can see. The sample
-departs by chance too. The published estimates say part of what that noise was.
+Both depart from the smooth density by Dirichlet noise. The population has a *discrepancy*
+within the bins, which all areas share, and one of its own between them, which only a large sample
+can see. The sample departs by chance too. The published estimates say part of what that noise was.
 """
 
 import numpy as np
@@ -10,7 +10,7 @@ from numpy.random import Generator
 from scipy.special import exprel
 
 from lprln.density.distribution import UNIFORM, Distribution
-from lprln.models.pooled.evidence import DENTS, Evidence
+from lprln.models.pooled.evidence import BETWEEN_BINS, Evidence
 from lprln.models.pooled.grid import Grid
 from lprln.runtime.arrays import Array, floats
 from lprln.runtime.compiled import hot, kernel
@@ -181,29 +181,29 @@ def _slopes(smooth: Array, reference: Distribution) -> Array:
 
 
 def distribution(
-    smooth: Array, evidence: Evidence, grid: Grid, texture: Array, target: str, rng: Generator
+    smooth: Array, evidence: Evidence, grid: Grid, within: Array, target: str, rng: Generator
 ) -> Distribution:
     """The draws of a target on the pool's cells, from draws of the pieces' smooth shares.
 
-    `texture` holds a factor for each draw and cell, which all areas share.
+    `within` is the discrepancy within the bins: a factor for each draw and cell.
     """
     group, published, size = evidence.likelihood.group, evidence.published, evidence.size
     reference, groups = grid.reference, totals(smooth, group)
     index = _slopes(np.bincount(evidence.cell, np.ones(len(smooth)) @ smooth), reference)
-    rough = target == "sample" or evidence.dented
+    rough = target == "sample" or evidence.large
     split = len(evidence.cell) > len(index)
     if target == "sample":
         share_out(smooth, group, np.ones(groups.shape))
         pieces = _sampled(smooth, DISTINCT * evidence.likelihood.counts.sum(), evidence, rng)
         groups = np.tile(published, (len(pieces), 1))
     else:
-        pieces = smooth * (texture.take(evidence.cell, axis=1) if split else texture)
+        pieces = smooth * (within.take(evidence.cell, axis=1) if split else within)
         if rough:
             share_out(pieces, group, np.ones(groups.shape))
             noise = rng.standard_normal((len(smooth), len(evidence.targets)))
             targets = evidence.targets + noise @ np.linalg.cholesky(evidence.noise).T
             _meet(pieces, pieces, targets, grid.roughness * evidence.noise, evidence)
-            groups = rng.standard_gamma(DENTS * groups + size * published)
+            groups = rng.standard_gamma(BETWEEN_BINS * groups + size * published)
             groups /= groups.sum(axis=1, keepdims=True)
         # The surveyed households are part of the population, and their groups are known.
         groups += evidence.surveyed * (published - groups)
