@@ -16,6 +16,8 @@ from lprln.models.registry import MODELS, model_named
 from lprln.reading.checks import account
 from lprln.runtime.files import PathLike
 
+_FACTS = ("year", "period", "currency", "universe", "unit", "per")  # that `read` finds
+
 
 def fit(
     estimates: Any,
@@ -126,7 +128,7 @@ def fit(
         seed=int(seed),
         full_count=bool(full_count),
         shape=shape,
-        **{name: table.attrs.get(name) for name in ("year", "period", "currency", "universe")},
+        **{name: table.attrs.get(name) for name in _FACTS},
     )
     where = {"jobs": jobs, "scheduler": scheduler, "output": output, "progress": progress}
     return Fit(run(table, settings, pool=pool, **where))

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
-from lprln.errors import listing
+from lprln.errors import listing, warn
 
 
 class Kind(NamedTuple):
@@ -38,6 +38,7 @@ KINDS = {
     "unmeasured": Kind("left out for want of a margin ({what})", "a figure left out"),
     "impossible": Kind("left out an impossible {what} of {value:g}", "a figure left out"),
     "missing_bins": Kind("some bins have no estimate, so none is used", "bins left out"),
+    "blanks_as_zero": Kind("{text}", "blanks taken as zero"),  # only in fits of format 2
     "conflict": Kind("conflict: {what}", "figures conflict"),
     # Fitting
     "skipped": Kind("{why}", of="area", status="skipped"),
@@ -50,15 +51,15 @@ KINDS = {
     ),
     "missed": Kind(
         "the fit misses {what}",
-        "doubtful: misses its figures",
+        "doubtful (misses its figures)",
         "check the figures, or leave the wrong kind out with --use",
         of="fit",
         status="doubtful",
     ),
     "tiny": Kind(
-        "only {households:,.0f} households, too few to say much",
+        "a count of only {households:.3g}, too few to say much",
         "tiny",
-        "merge such areas with lprln combine",
+        "merge small areas with their neighbours, by lprln combine",
         of="area",
     ),
     "misfit": Kind("conflict: {what}", "figures conflict", of="fit"),
@@ -118,12 +119,20 @@ class Caution:
     def sentence(self) -> str:
         """What is the matter, and the remedy if there is one."""
         kind = KINDS[self.kind]
-        text = kind.sentence.format(**dict(self.data))
+        data = dict(self.data)
+        text = data.get("text") or kind.sentence.format(**data)  # older fits saved only the text
         if len(self.parts) == 1:
             text = f"{text}, in its part {self.parts[0]}"
         elif self.parts:  # their data differ
             text = f"{self.brief or text}, in its parts {listing(self.parts)}"
         return f"{text}: {kind.remedy}" if kind.remedy else text
+
+
+def _worst_first(cautions: Iterable[Caution]) -> list[Caution]:
+    def rank(one: Caution) -> tuple[int, bool]:
+        return -_STATUSES.index(KINDS[one.kind].status), not KINDS[one.kind].remedy
+
+    return sorted(cautions, key=rank)
 
 
 def status(cautions: Iterable[Caution]) -> str:
@@ -133,8 +142,28 @@ def status(cautions: Iterable[Caution]) -> str:
 
 def sentences(cautions: Iterable[Caution]) -> str:
     """All that there is to say about an area, the worst first."""
-    ordered = sorted(cautions, key=lambda one: -_STATUSES.index(KINDS[one.kind].status))
-    return "; ".join(dict.fromkeys(one.sentence for one in ordered))
+    return "; ".join(dict.fromkeys(one.sentence for one in _worst_first(cautions)))
+
+
+def brief(cautions: Iterable[Caution], statistic: str = "") -> str:
+    """A few words on each caution that concerns a statistic, or the whole area, the worst first."""
+    own = (one for one in _worst_first(cautions) if KINDS[one.kind].statistic in ("", statistic))
+    return "; ".join(dict.fromkeys(filter(None, (one.brief for one in own))))
+
+
+def grave(cautions: Iterable[Caution]) -> list[Caution]:
+    """Those that mark an area wherever it is shown."""
+    return [one for one in cautions if KINDS[one.kind].remedy]
+
+
+def warn_of(areas: Mapping[str, Iterable[Caution]]) -> None:
+    """One warning for each grave kind, which names its areas and gives the remedy."""
+    marked: dict[tuple[str, str], dict[str, None]] = {}
+    for area, cautions in areas.items():
+        for one in grave(cautions):
+            marked.setdefault((one.brief, KINDS[one.kind].remedy), {})[area] = None
+    for (words, remedy), names in marked.items():
+        warn(f"Marked as {words}: {listing(names)}. {remedy[0].upper()}{remedy[1:]}.")
 
 
 def inherited(parts: Mapping[str, Iterable[Caution]], mixed: bool) -> list[Caution]:

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from lprln.errors import InputError, check_choice
-from lprln.estimates import brackets, censoring, margins
+from lprln.estimates import brackets, margins, notes
 from lprln.estimates.brackets import PAPER_KNOTS, UnusableError
+from lprln.estimates.cautions import Caution
 from lprln.estimates.influence import standard_error
 from lprln.estimates.margins import Z90
 from lprln.estimates.shape_prior import ShapePrior
@@ -39,7 +40,7 @@ class Area:
     quantiles: Array  # rows of level, estimate, se
     shares: Array  # rows of lower level, upper level, estimate, se
     gini: Array  # no row or one: estimate, se
-    notes: tuple[str, ...] = ()
+    cautions: tuple[Caution, ...] = ()
     skip: str = ""  # why the area cannot be fitted
     has_mean: bool = False  # whether the input has one, used or not
     shape_prior: ShapePrior | None = None
@@ -48,6 +49,11 @@ class Area:
     bin_means: Array = field(default_factory=lambda: np.empty((0, 4)))
     # Rows of a censored quantile's level, and the least and the most that it can be.
     bounds: Array = field(default_factory=lambda: np.empty((0, 3)))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The cautions in words."""
+        return tuple(one.sentence for one in self.cautions)
 
 
 def kinds(use: str | Iterable[str] | None) -> tuple[str, ...]:
@@ -100,14 +106,14 @@ def _usable(
     use: Collection[str],
     need_errors: bool,
     exact: bool,
-    notes: list[str],
+    cautions: list[Caution],
 ) -> dict:
-    """The fields of `Area` that hold estimates. Adds to `notes`."""
+    """The fields of `Area` that hold estimates. Adds to `cautions`."""
     if households <= 0:
         raise UnusableError("no households" if households == 0 else "negative households")
     means = statistics == "mean"
-    binned, parts = brackets.without_income(rows[statistics == "bin"], rows[means], exact, notes)
-    knots, bins, bins_se = brackets.shares(binned, exact, notes)
+    binned, parts = brackets.without_income(rows[statistics == "bin"], rows[means], exact, cautions)
+    knots, bins, bins_se = brackets.shares(binned, exact, cautions)
     if "bins" not in use:
         bins = None
     approximated, unmeasured = [], []
@@ -123,7 +129,7 @@ def _usable(
     partial = means & ((rows[:, _LOWER] > lowest) | (rows[:, _UPPER] < knots[-1]))
     given = (parts[:, _LOWER] > lowest) | (parts[:, _UPPER] < knots[-1])
     given &= np.isfinite(parts[:, _ESTIMATE]) & ("mean" in use)
-    bin_means = brackets.means(parts[given], knots, bins, households, exact, notes)
+    bin_means = brackets.means(parts[given], knots, bins, households, exact, cautions)
 
     found: dict[str, list[Array]] = {statistic: [] for statistic in _WIDTHS}
     has_mean = False
@@ -134,7 +140,7 @@ def _usable(
         if (kind := _kind(statistic, row[_UPPER])) not in use:
             continue
         if not _possible(statistic, row, knots, exact):
-            notes.append(f"left out an impossible {statistic} of {row[_ESTIMATE]:g}")
+            cautions.append(Caution("impossible", what=statistic, value=row[_ESTIMATE]))
             continue
         if not exact and not 0 < row[_SE] < np.inf:
             if np.isnan(households):
@@ -145,13 +151,13 @@ def _usable(
             approximated.append(kind)
         found[statistic].append(row[-_WIDTHS[statistic] :])
     if approximated:
-        notes.append(f"margins approximated ({', '.join(dict.fromkeys(approximated))})")
+        cautions.append(Caution("approximated", what=", ".join(dict.fromkeys(approximated))))
     if unmeasured:
-        notes.append(f"left out for want of a margin ({', '.join(dict.fromkeys(unmeasured))})")
+        cautions.append(Caution("unmeasured", what=", ".join(dict.fromkeys(unmeasured))))
     if bins is None and not any(found.values()):
         raise UnusableError(_NO_MARGINS if unmeasured else "no usable estimates")
     if bins is not None and found["mean"] and brackets.conflict(found["mean"][0][0], knots, bins):
-        notes.append("conflict: the bins cannot produce the published mean")
+        cautions.append(Caution("conflict", what="the bins cannot produce the published mean"))
 
     table = {name: floats(found[name]).reshape(-1, width) for name, width in _WIDTHS.items()}
     return {
@@ -187,19 +193,50 @@ class Rows(NamedTuple):
     name: Array
     geography: Array
     note: Array
+    caution: Array
     numbers: Array  # from, to, estimate, standard error
+    bounds: Array  # the least and the most that an estimate can be, or NaN
 
     @classmethod
     def of(cls, table: pd.DataFrame) -> "Rows":
         """The rows of a table from `lprln.read`."""
+        table = table if "caution" in table else notes.typed(table)
         numbers = floats(table[["from", "to", "estimate", "moe"]])
         numbers[:, _SE] /= Z90
-        text = (table[column].to_numpy(dtype=object, na_value="") for column in cls._fields[:-1])
-        return cls._make((*text, numbers))
+        text = (table[column].to_numpy(dtype=object, na_value="") for column in cls._fields[:5])
+        return cls._make((*text, notes.kinds(table), numbers, notes.bounds(table)))
 
     def take(self, chosen: slice | Array) -> "Rows":
         """Some of the rows."""
         return Rows(*(column[chosen] for column in self))
+
+
+def as_caution(one: Caution | str) -> Caution:
+    """A caution, from one or from the words of an earlier version."""
+    return one if isinstance(one, Caution) else notes.cautions_in(one.replace("; ", ", "))[0]
+
+
+def _given_cautions(table: Rows, part: slice) -> list[Caution]:
+    """The cautions on an area's rows, after the input's own notes."""
+    plain = table.caution[part] == ""
+    found = [
+        Caution("remark", text=note) for note in dict.fromkeys(table.note[part][plain]) if note
+    ]
+    for row in part.start + np.flatnonzero(~plain):
+        level = table.numbers[row, _UPPER]
+        found.append(notes.of_row(table.caution[row], level, *table.bounds[row]))
+    return found
+
+
+def _censored(statistics: Array, levels: Array, bounds: Array, use: Collection[str]) -> Array:
+    """`Area.bounds`. A bound, such as a median of "250,000+", is never taken as a value."""
+    found = []
+    for row in np.flatnonzero(np.isfinite(bounds).any(axis=1) & (statistics == "quantile")):
+        if _kind("quantile", levels[row]) in use and 0 < levels[row] < 1:
+            found.append(
+                (levels[row], *np.where(np.isnan(bounds[row]), [-np.inf, np.inf], bounds[row]))
+            )
+    return floats(found).reshape(-1, 3)
 
 
 def areas(
@@ -216,14 +253,14 @@ def areas(
     edges = row_ranges(table.area)
     for part in map(slice, edges[:-1], edges[1:]):
         statistics, rows = table.statistic[part], table.numbers[part]
-        notes = [note for note in dict.fromkeys(table.note[part]) if note]
+        cautions = _given_cautions(table, part)
         counts = rows[(statistics == "households") & np.isfinite(rows[:, _ESTIMATE])]
         households, error = counts[0, _ESTIMATE:] if len(counts) else (np.nan, np.nan)
         errors = rows[(statistics != "households") & np.isfinite(rows[:, _ESTIMATE]), _SE]
         if exact := full_count or (len(errors) > 0 and not errors.any()):
             rows, error = np.where([True, True, True, False], rows, 0), 0.0
         try:
-            fields = _usable(statistics, rows, households, use, need_errors, exact, notes)
+            fields = _usable(statistics, rows, households, use, need_errors, exact, cautions)
         except UnusableError as reason:
             fields = _nothing() | {"skip": str(reason)}
         yield Area(
@@ -232,8 +269,8 @@ def areas(
             geography=table.geography[part.start],
             households=float(households),
             households_se=float(error),
-            notes=tuple(dict.fromkeys(notes)),
+            cautions=tuple(map(as_caution, dict.fromkeys(cautions))),
             exact=bool(exact),
-            bounds=censoring.bounds(statistics, rows[:, _UPPER], table.note[part], use),
+            bounds=_censored(statistics, rows[:, _UPPER], table.bounds[part], use),
             **fields,
         )

@@ -1,7 +1,7 @@
 """Cutting a fit into chunks, running them, and saving each as it finishes."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, nullcontext
 from dataclasses import replace
 from typing import Any
@@ -11,8 +11,9 @@ import pandas as pd
 
 from lprln import __version__
 from lprln.census.incomes import settle_shape
-from lprln.errors import InputError, listing, warn
+from lprln.errors import InputError
 from lprln.estimates import Rows, areas, row_ranges
+from lprln.estimates.cautions import Caution
 from lprln.fitting import pools
 from lprln.fitting.tasks import Task, fit_chunk
 from lprln.models.base import CHAINS, Settings
@@ -20,9 +21,8 @@ from lprln.models.registry import model_named
 from lprln.runtime.compiled import ahead
 from lprln.runtime.files import PathLike, fingerprint
 from lprln.runtime.parallel import cores, progress_bar, run_tasks
-from lprln.storage import summary
+from lprln.storage import folder, summary
 from lprln.storage.chunks import Chunk
-from lprln.storage.folder import FORMAT, Store
 from lprln.storage.stored import Stored
 
 _CHUNK = 100
@@ -42,6 +42,7 @@ def run(
     *,
     pool: Any = None,
     blur: Mapping[str, float] | None = None,
+    cautions: Mapping[str, Sequence[Caution]] | None = None,
     jobs: int | None = None,
     scheduler: Any = None,
     output: PathLike | None = None,
@@ -49,8 +50,8 @@ def run(
 ) -> Stored:
     """Fit a table of estimates, as `lprln.read` returns it.
 
-    `blur` says how unlike its estimates an area may be, for being cut out of others. The other
-    keywords are `lprln.fit`'s.
+    `blur` says how unlike its estimates an area may be, for being cut out of others, and `cautions`
+    what it brings from them. The other keywords are `lprln.fit`'s.
     """
     model = model_named(settings.model)
     if "shape" in model.options and settings.shape is None:  # formats 1 and 2 do not record it
@@ -64,22 +65,24 @@ def run(
     cuts = np.r_[np.arange(0, count, size), count]
     pooled = pools.form(table, edges, pool) if "pool" in model.options else pd.Series(dtype=object)
     record: dict[str, Any] = {
-        "format": FORMAT,
+        "format": folder.FORMAT,
         "version": __version__,
         "settings": settings.record(),
         "seed": settings.seed,
         "inputs": table.attrs.get("inputs", []),
-        "store": f"draws-{fingerprint(table, settings.record(), pooled.to_frame(), blur)}",
+        "store": f"draws-{fingerprint(table, settings.record(), pooled.to_frame(), blur, cautions)}",
         "chunks": len(cuts) - 1,
     }
 
     runner: dict[str, Any] = {"jobs": 1 if alone else jobs, "scheduler": scheduler}
     spare = scheduler is None and (jobs or cores()) > 1 and not settings.point
     with (
-        nullcontext() if output is None else Store.create(output, record["store"]) as store,
+        nullcontext() if output is None else folder.writing(output, record["store"]) as store,
         ahead(*(*model.rehearsals, summary.rehearse) * spare),
     ):
-        missing = [j for j in range(record["chunks"]) if store is None or not store.has(j)]
+        missing = [
+            j for j in range(record["chunks"]) if store is None or not folder.has_chunk(store, j)
+        ]
         sizes, finished = np.diff(cuts), list[Chunk]()
         runner["processes"] = sizes[missing].sum() >= _LARGE and not settings.point
         wanted = {area for j in missing for area in pooled.index[cuts[j] : cuts[j + 1]]}
@@ -89,7 +92,13 @@ def run(
             for j in missing:
                 names = pooled.index[cuts[j] : cuts[j + 1]]
                 own = {name: learned[name] for name in names if name in learned}
-                yield Task(rows.take(slice(*edges[cuts[j : j + 2]])), settings, own, blur or {})
+                yield Task(
+                    rows.take(slice(*edges[cuts[j : j + 2]])),
+                    settings,
+                    own,
+                    blur or {},
+                    cautions or {},
+                )
 
         with (
             progress_bar(count, "Fitting", "areas", progress, count - sizes[missing].sum()) as bar,
@@ -99,14 +108,14 @@ def run(
                 if store is None:
                     finished.append(chunk)
                 else:
-                    store.write(j, chunk)
+                    folder.write_chunk(store, j, chunk)
                 bar.update(sizes[j])
-        if store is not None and (missing or not store.is_complete(record)):
-            store.finish(record, table)
-        stored = Stored(record, store.pinned() if store else finished, table)
-    if len(names := stored.rows["area"][stored.rows["status"] == "unconverged"]):
-        advice = " That is expected with so few draws." if settings.draws < 600 else ""
-        warn(f"Marked as unconverged: {listing(names)}.{advice}")
+        if store is None:
+            stored = Stored(record, finished, table)
+        else:
+            folder.finish(store, record, table)
+            stored = Stored.at(store, record, table)
+    stored.warn()
     return stored
 
 

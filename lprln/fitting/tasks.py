@@ -1,6 +1,6 @@
 """The work that one core or one Dask worker does: some areas in, a chunk of the fit out."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,13 +9,14 @@ import numpy as np
 from lprln.census.incomes import shape_prior
 from lprln.density.blur import blurred
 from lprln.estimates import Area, Rows, areas
-from lprln.models.base import Settings
+from lprln.estimates.cautions import Caution
+from lprln.estimates.records import as_caution
+from lprln.models.base import Draws, Settings
 from lprln.models.diagnostics import ESS_LIMIT, RHAT_LIMIT, converged
-from lprln.models.registry import model_of
 from lprln.models.stan_bridge import StanMissingError
 from lprln.runtime.streams import generator
 from lprln.storage import chunks
-from lprln.storage.summary import MEDIAN_NOTE
+from lprln.storage.results import AreaResult
 
 # What numerical trouble in one area looks like. It must not stop the others.
 FAILURES = (ArithmeticError, RuntimeError, ValueError)
@@ -29,6 +30,7 @@ class Task:
     settings: Settings
     learned: dict[str, Any] = field(default_factory=dict)  # from each area's pool
     blur: Mapping[str, float] = field(default_factory=dict)  # of the areas cut out of others
+    cautions: Mapping[str, Sequence[Caution]] = field(default_factory=dict)  # from a merge
 
     def areas(self) -> list[Area]:
         """The checked records. A point estimate has no use for margins."""
@@ -40,51 +42,55 @@ class Task:
         return [replace(area, shape_prior=shape_prior(area)) for area in checked]
 
 
-def _fit_area(area: Area, task: Task) -> tuple[chunks.Row, chunks.Packed | None]:
+def _checks(area: Area, draws: Draws, settings: Settings) -> Iterator[Caution]:
+    """The cautions on an area's fit."""
+    yield from map(as_caution, draws.cautions)
+    if settings.point:
+        return
+    if not converged(draws.rhat, draws.ess):
+        yield Caution("unconverged", rhat=RHAT_LIMIT, ess=ESS_LIMIT)
+    if np.isnan(area.households) and not area.exact:
+        yield Caution("uncounted")
+
+
+def _fit_area(area: Area, task: Task) -> tuple[AreaResult, chunks.Packed | None]:
     settings, learned = task.settings, task.learned.get(area.id)
-    row: chunks.Row = {
-        "area": area.id,
-        "name": area.name,
-        "households": area.households,
-        "status": "skipped",
-        "notes": "; ".join(filter(None, (area.skip, *area.notes))),
-        "rhat": np.nan,
-        "ess": np.nan,
-        "geography": area.geography,
-        "has_mean": area.has_mean,
-        "households_se": area.households_se,
-        "exact": area.exact,
-        "unbounded_mean": False,
-        "cap": np.nan,
-        "blur": task.blur.get(area.id, 0.0),
-    }
+    cautions = [*task.cautions.get(area.id, ()), *area.cautions]
+    result = AreaResult(
+        area=area.id,
+        name=area.name,
+        geography=area.geography,
+        households=area.households,
+        households_se=area.households_se,
+        has_mean=area.has_mean,
+        exact=area.exact,
+        blur=task.blur.get(area.id, 0.0),
+    )
     if area.skip:
-        return row, None
+        return replace(result, cautions=(Caution("skipped", why=area.skip), *cautions)), None
     try:
         if isinstance(learned, Exception):
             raise learned
         rng = generator(settings.seed, area.id, "draws")
-        draws = model_of(area, settings.model).draw(area, learned, settings, rng)
-        row |= {"unbounded_mean": draws.unbounded_mean, "cap": draws.cap}
-        packed = chunks.pack(blurred(draws.distribution, row["blur"], rng), row, settings)
+        draws = model_named(settings.model).draw(area, learned, settings, rng)
+        fitted = replace(
+            result,
+            cautions=(*cautions, *_checks(area, draws, settings)),
+            rhat=float(draws.rhat),
+            ess=float(draws.ess),
+            unbounded_mean=draws.unbounded_mean,
+            cap=draws.cap,
+        )
+        return fitted, chunks.pack(blurred(draws.distribution, result.blur, rng), fitted, settings)
     except StanMissingError:
         raise
     except FAILURES as error:
-        return row | {"notes": "; ".join((f"the fit failed ({error})", *area.notes))}, None
-    notes = [*area.notes, *draws.notes]
-    passed = settings.point or converged(draws.rhat, draws.ess)
-    if not passed:
-        notes.insert(0, f"needs R-hat below {RHAT_LIMIT} and {ESS_LIMIT} effective draws")
-    if row["unbounded_mean"]:
-        notes.append(MEDIAN_NOTE)
-    if np.isnan(area.households) and not settings.point and not area.exact:
-        notes.append("no household count, so the results describe the density itself")
-    row |= {"status": "ok" if passed else "unconverged", "notes": "; ".join(dict.fromkeys(notes))}
-    return row | {"rhat": float(draws.rhat), "ess": float(draws.ess)}, packed
+        failed = Caution("skipped", why=f"the fit failed ({error})")
+        return replace(result, cautions=(failed, *cautions)), None
 
 
 def fit_chunk(task: Task) -> chunks.Chunk:
     """Fit, summarize and encode each area of a task."""
     results = [_fit_area(area, task) for area in task.areas()]
     fitted = [packed for _, packed in results if packed is not None]
-    return chunks.assemble([row for row, _ in results], fitted, task.settings.keep)
+    return chunks.assemble([result for result, _ in results], fitted, task.settings.keep)

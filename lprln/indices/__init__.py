@@ -1,7 +1,7 @@
 """Income segregation: the rank-order information theory index H_R and the divergence index D."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -18,14 +18,17 @@ from lprln.runtime.files import PathLike
 from lprln.runtime.parallel import progress_bar
 from lprln.runtime.streams import generator
 from lprln.storage.chunks import Row
-from lprln.storage.stored import Fitted, Stored, contents
+from lprln.storage.stored import Stored, contents
 from lprln.storage.summary import describe
+
+if TYPE_CHECKING:
+    from lprln.api.result import Fit
 
 PERCENTILES = np.arange(1, 100)
 
 
 def segregation(
-    fit: Fitted | PathLike,
+    fit: "Fit | PathLike",
     by: Any = "all",
     *,
     detail: str = "indices",
@@ -88,8 +91,6 @@ def segregation(
         raise InputError(f"min_households must be 0 or more, not {min_households!r}.")
     if method == "importance" and detail != "indices":
         raise InputError(f"The importance samplers give the indices only, not the {detail}.")
-    if isinstance(fit, pd.DataFrame):
-        raise InputError("Segregation needs a fit, not a table: call lprln.fit first.")
     fitted = contents(fit)
     kept, dropped = select(fitted.rows, by, min_households, min_areas, require_mean)
     _caution(fitted.settings, kept)

@@ -10,6 +10,7 @@ from numpy.random import Generator
 
 from lprln.density.distribution import Distribution
 from lprln.estimates import KINDS, Area
+from lprln.estimates.cautions import Caution
 
 CHAINS = 4
 
@@ -38,11 +39,16 @@ class Settings:
     price_factor: float = 1.0  # that the conversion multiplied them by
     universe: str | None = None  # what is counted: households, families, tax returns
     shape: str | None = None  # of incomes within the bins, if the model takes one
+    unit: str | None = None  # that a household's income is divided by, as "consumption unit"
+    per: str | None = None  # the span of an income: a week, a month or a year
 
     @classmethod
     def of(cls, record: Mapping[str, Any]) -> "Settings":
         """The settings in a record of any format. What it lacks takes the default."""
-        return cls(**{item.name: record[item.name] for item in fields(cls) if item.name in record})
+        given = {item.name: record[item.name] for item in fields(cls) if item.name in record}
+        if given.get("currency"):  # format 2 kept it as it was typed
+            given["currency"] = given["currency"].strip().upper()
+        return cls(**given)
 
     def record(self) -> dict[str, Any]:
         """The settings as JSON would hold them."""
@@ -52,6 +58,12 @@ class Settings:
         """What a table of results is measured in."""
         prices = {"currency": self.currency, "price_year": self.price_year or self.year}
         return prices | {"universe": self.universe}
+
+    def income(self) -> str:
+        """What the incomes are, if they are not simply what a household gets in a year."""
+        spans = [f"per {span}" for span in (self.unit, self.per) if span and span != "year"]
+        whose = f", of {self.universe}" if self.unit and self.universe else ""
+        return f"income {' '.join(spans)}{whose}" if spans else ""
 
     @property
     def point(self) -> bool:
@@ -66,7 +78,7 @@ class Draws:
     distribution: Distribution
     rhat: float
     ess: float
-    notes: tuple[str, ...] = ()
+    cautions: tuple[Caution, ...] = ()
     unbounded_mean: bool = False  # whether the mean has no posterior expectation
     cap: float = nan  # on incomes, for the mean, the shares and the Gini
 

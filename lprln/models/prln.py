@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from lprln.density.distribution import UNIFORM, Distribution
 from lprln.errors import InputError
 from lprln.estimates import Area
+from lprln.estimates.cautions import Caution
 from lprln.models.base import Draws, Model, Settings
 from lprln.runtime.arrays import Array, floats
 
@@ -90,6 +91,6 @@ class Prln(Model):
         assert area.bins is not None
         fitted = prln(area.knots, area.bins)
         point = fitted.tail_index[-1] == inf and area.bins[-1] > 0
-        notes = ("no Pareto index above 1, so the top bin is a point mass",) if point else ()
+        cautions = (Caution("point_mass"),) if point else ()
         cap = float(CAP * area.knots[-2]) if area.knots[-1] == inf else nan
-        return Draws(fitted[None], nan, nan, notes, cap=cap)
+        return Draws(fitted[None], nan, nan, cautions, cap=cap)

@@ -1,7 +1,7 @@
 """Differences between two fits of the same areas, or between two areas of one fit."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,10 @@ from lprln.runtime.arrays import Array
 from lprln.runtime.files import PathLike
 from lprln.runtime.streams import generator
 from lprln.storage import summary
-from lprln.storage.stored import Fitted, Stored, contents
+from lprln.storage.stored import Stored, contents
+
+if TYPE_CHECKING:
+    from lprln.api.result import Fit
 
 COLUMNS = ["first", "second", *table.NUMBERS, "probability"]
 
@@ -120,8 +123,8 @@ def _compared(
 
 
 def compare(
-    first: Fitted | PathLike,
-    second: Fitted | PathLike | None = None,
+    first: "Fit | PathLike",
+    second: "Fit | PathLike | None" = None,
     statistic: Names = None,
     *,
     areas: Names = None,

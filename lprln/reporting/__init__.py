@@ -1,20 +1,23 @@
 """A fit as one HTML file that can be mailed, and that works with the network off."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from lprln.errors import InputError
 from lprln.questions import prices
 from lprln.questions.vocabulary import Names
 from lprln.reporting import content, library, words
 from lprln.runtime.files import PathLike, atomic, output_folder
-from lprln.storage.stored import Areas, Fitted, area_names, contents
+from lprln.storage.stored import Areas, area_names, contents
+
+if TYPE_CHECKING:
+    from lprln.api.result import Fit
 
 MOST_AREAS = 5000
 
 
 def page(
-    fit: Fitted | PathLike,
+    fit: "Fit | PathLike",
     boundaries: Any = None,
     statistic: Names = None,
     areas: Areas = None,
@@ -57,7 +60,7 @@ def page(
 
 
 def report(
-    fit: Fitted | PathLike,
+    fit: "Fit | PathLike",
     output: PathLike,
     *,
     boundaries: Any = None,

@@ -1,6 +1,7 @@
 """Writing files safely: whole or not at all, and with users' text kept as text."""
 
 import csv
+import filecmp
 import hashlib
 import json
 import os
@@ -28,11 +29,16 @@ def _scratch(path: Path) -> Path:
 
 
 @contextmanager
-def together(*paths: Path) -> Iterator[list[Path]]:
+def together(*paths: Path, if_changed: bool = False) -> Iterator[list[Path]]:
     """Yield scratch paths that replace all of `paths`, in order, or else none of them."""
     new, old = [_scratch(path) for path in paths], [_scratch(path) for path in paths[:-1]]
     try:
         yield new
+        if if_changed and all(
+            path.exists() and filecmp.cmp(scratch, path, shallow=False)
+            for scratch, path in zip(new, paths, strict=True)
+        ):
+            return
         for scratch in new:
             with scratch.open("rb+") as stream:
                 os.fsync(stream.fileno())

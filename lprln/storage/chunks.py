@@ -18,10 +18,12 @@ from lprln.models.base import CHAINS, Settings
 from lprln.runtime.arrays import Array
 from lprln.runtime.compiled import kernel
 from lprln.storage import summary
+from lprln.storage.results import AreaResult, restored
 
 Chunk = Mapping[str, Array]
-Row = dict[str, Any]
+Row = dict[str, Any]  # an `AreaResult` as it is saved, or as a row of `Stored.rows`
 
+ARRAYS = ("rows", "summary", "bins", "knots", "low", "step", "codes")
 _TOP_CODE = 65535
 
 
@@ -37,7 +39,7 @@ class Packed(NamedTuple):
 
 def to_bytes(content: Any) -> Array:
     """JSON as an array, which NumPy stores without pickling."""
-    return np.frombuffer(json.dumps(content).encode(), dtype=np.uint8)
+    return np.frombuffer(json.dumps(content, default=np.generic.item).encode(), dtype=np.uint8)
 
 
 def from_bytes(array: Array) -> Any:
@@ -45,7 +47,7 @@ def from_bytes(array: Array) -> Any:
     return json.loads(array.tobytes())
 
 
-def pack(draws: Distribution, row: Row, settings: Settings) -> Packed:
+def pack(draws: Distribution, result: AreaResult, settings: Settings) -> Packed:
     """Summarize all the draws of an area, and encode those that are kept."""
     values = np.concatenate([draws.shares, draws.tail_index], axis=1)
     if settings.keep < len(values):
@@ -62,14 +64,15 @@ def pack(draws: Distribution, row: Row, settings: Settings) -> Packed:
     step = np.zeros(len(low))
     step[varies] = (high[varies] - low[varies]) / _TOP_CODE
     codes = np.rint((values[varies] - low[varies, None]) / step[varies, None]).astype(np.uint16)
+    row = result if isinstance(result, dict) else vars(result)
     return Packed(summary.summarize(draws, row, settings), draws.knots, low, step, codes)
 
 
-def assemble(rows: Sequence[Row], fitted: Sequence[Packed], keep: int) -> Chunk:
-    """Join areas into a chunk. `fitted` has an entry for each row that is not skipped."""
+def assemble(results: Sequence[AreaResult], fitted: Sequence[Packed], keep: int) -> Chunk:
+    """Join areas into a chunk. `fitted` has an entry for each that is not skipped."""
     summaries = np.array([area.summary for area in fitted])
     chunk = {
-        "rows": to_bytes(rows),
+        "rows": to_bytes([one if isinstance(one, dict) else one.record() for one in results]),
         "summary": summaries.reshape(-1, len(STATISTICS), len(summary.COLUMNS)),
         "bins": np.array([len(area.knots) - 1 for area in fitted], dtype=np.int64),
         "codes": np.concatenate([np.empty((0, keep), np.uint16), *(a.codes for a in fitted)]),
@@ -120,6 +123,6 @@ def fitted_areas(rows: Sequence[Row]) -> list[str]:
 
 def located(chunk: Chunk, number: int) -> list[Row]:
     """A chunk's rows, each with the chunk's number and its position among the fitted areas."""
-    rows = from_bytes(chunk["rows"])
+    rows = list(map(restored, from_bytes(chunk["rows"])))
     positions = {area: position for position, area in enumerate(fitted_areas(rows))}
     return [row | {"chunk": number, "position": positions.get(row["area"], -1)} for row in rows]

@@ -30,7 +30,7 @@ def writing(folder: Path) -> Iterator[None]:
             raise InputError(
                 f"Another run is using {folder}: wait for it, or choose another folder."
             ) from None
-        except NotImplementedError:  # some clusters' file systems have no locks
+        except (NotImplementedError, OSError):  # some clusters' file systems have no locks
             pass
         yield
 

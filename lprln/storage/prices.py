@@ -1,13 +1,13 @@
 """A fit in other prices: every income multiplied by one factor."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from lprln.density.predictive import INCOMES
-from lprln.estimates import censoring
+from lprln.estimates import notes
 from lprln.runtime.arrays import Array
 from lprln.runtime.files import fingerprint
 from lprln.storage.chunks import Chunk, from_bytes, to_bytes
@@ -23,36 +23,34 @@ def _times(values: Array, factor: float) -> Array:
     )
 
 
-@dataclass
-class _Scaled:
-    """Another fit's chunks, converted as they are read."""
+def _chunk(original: Stored, factor: float, number: int, names: Iterable[str] | None) -> Chunk:
+    chunk = dict(original.chunk(number, names))
+    if "knots" in chunk:
+        chunk["knots"] = _times(chunk["knots"], factor)
+    if "summary" in chunk:
+        chunk["summary"] = chunk["summary"].copy()
+        chunk["summary"][:, INCOMES] *= factor
+    if "rows" in chunk:
+        rows = from_bytes(chunk["rows"])
+        chunk["rows"] = to_bytes([row | {"cap": row["cap"] * factor} for row in rows])
+    return chunk
 
-    original: Stored
-    factor: float
 
-    def read(self, number: int, names: Iterable[str] | None = None) -> Chunk:
-        chunk = dict(self.original.chunk(number, names))
-        if "knots" in chunk:
-            chunk["knots"] = _times(chunk["knots"], self.factor)
-        if "summary" in chunk:
-            chunk["summary"] = chunk["summary"].copy()
-            chunk["summary"][:, INCOMES] *= self.factor
-        if "rows" in chunk:
-            rows = from_bytes(chunk["rows"])
-            chunk["rows"] = to_bytes([row | {"cap": row["cap"] * self.factor} for row in rows])
-        return chunk
-
-    def estimates(self) -> pd.DataFrame:
-        table = self.original.estimates.copy()
-        edged = table["statistic"].isin(["bin", "mean"]).to_numpy()
-        money = table["statistic"].isin(["mean", "quantile", "share_mean"]).to_numpy()
-        for names, rows in ((("from", "to"), edged), (("estimate", "moe"), money)):
-            for name in names:
-                values = table[name].to_numpy(float, copy=True)
-                values[rows] = _times(values[rows], self.factor)
-                table[name] = values
-        table["note"] = table["note"].map(lambda note: censoring.scaled(note, self.factor))
-        return table
+def _estimates(original: Stored, factor: float) -> pd.DataFrame:
+    table = original.estimates.copy()
+    edged = table["statistic"].isin(["bin", "mean"]).to_numpy()
+    money = table["statistic"].isin(["mean", "quantile", "share_mean"]).to_numpy()
+    table = notes.typed(table)
+    for name in table.columns.intersection(
+        ["from", "to", "estimate", "moe", "at_least", "at_most"]
+    ):
+        values, rows = (
+            table[name].to_numpy(float, copy=True),
+            edged if name in ("from", "to") else money,
+        )
+        values[rows] = _times(values[rows], factor)
+        table[name] = values
+    return notes.worded(table)
 
 
 def scaled(stored: Stored, factor: float, year: int | None) -> Stored:
@@ -67,7 +65,7 @@ def scaled(stored: Stored, factor: float, year: int | None) -> Stored:
         "settings": stored.record["settings"] | prices,
         "store": f"draws-{fingerprint(stored.record['store'], prices)}",
     }
-    return Stored(record, _Scaled(stored, factor))
+    return Stored(record, partial(_chunk, stored, factor), partial(_estimates, stored, factor))
 
 
 def as_published(stored: Stored) -> Stored:

@@ -1,9 +1,10 @@
 """A fit's contents, wherever they are kept. Everything that is asked of a fit reads this."""
 
-from collections.abc import Iterable, Sequence
-from functools import cached_property
+import os
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, Protocol, runtime_checkable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,64 +12,67 @@ import pandas as pd
 from lprln.density.distribution import Distribution
 from lprln.density.predictive import STATISTICS
 from lprln.errors import InputError
+from lprln.estimates.cautions import warn_of
 from lprln.models.base import Settings
 from lprln.runtime.arrays import Array
 from lprln.runtime.files import PathLike
-from lprln.storage import chunks, summary
+from lprln.storage import chunks, folder, locks, summary
 from lprln.storage.chunks import Chunk
-from lprln.storage.folder import Store, read_record
+
+if TYPE_CHECKING:
+    from lprln.api.result import Fit
 
 Areas = str | Iterable[str] | None
 
 
-@runtime_checkable
-class Source(Protocol):
-    """Chunks and estimates that are read when they are needed."""
-
-    def read(self, number: int, names: Iterable[str] | None = None) -> Chunk: ...
-
-    def estimates(self) -> pd.DataFrame: ...
-
-
 class Stored:
-    """The record of a fit, its chunks in memory or on disk, and the estimates that it fitted."""
+    """The record of a fit, its chunks, and the estimates that it fitted.
+
+    The last two are held in memory, or are functions that read them when they are needed.
+    """
 
     def __init__(
         self,
         record: dict[str, Any],
-        source: Source | Sequence[Chunk],
-        estimates: pd.DataFrame | None = None,
+        source: Sequence[Chunk] | Callable[[int, Iterable[str] | None], Chunk],
+        estimates: pd.DataFrame | Callable[[], pd.DataFrame],
     ) -> None:
         self.record, self.settings = record, Settings.of(record["settings"])
         self._source, self._estimates = source, estimates
         self._open: tuple[int, Chunk] = (-1, {})
 
+    @classmethod
+    def at(
+        cls, store: Path, record: dict[str, Any], estimates: pd.DataFrame | None = None
+    ) -> "Stored":
+        """The fit in a store, which then outlives a new fit in its folder while it is in use."""
+        reader = partial(folder.read_chunk, store)
+        locks.pin(store, reader)
+        later = partial(folder.read_estimates, store)
+        return cls(record, reader, later if estimates is None else estimates)
+
     def chunk(self, number: int, names: Iterable[str] | None = None) -> Chunk:
         """A chunk, of which only the named arrays need be read."""
-        if isinstance(self._source, Sequence):
-            return self._source[number]
-        return self._source.read(number, names)
+        return self._source(number, names) if callable(self._source) else self._source[number]
 
     @cached_property
     def rows(self) -> pd.DataFrame:
-        """Every area's record, with where its draws are, indexed by area."""
-        tables = []
+        """Every area's `AreaResult`, its status and notes, and where its draws are, by area."""
+        rows = []
         for number in range(self.record["chunks"]):
-            tables += chunks.located(self.chunk(number, ["rows"]), number)
-        later = {"exact": False, "blur": 0.0}  # which format 1 lacks
-        return (
-            pd.DataFrame([later | row for row in tables])
-            .set_index("area", drop=False)
-            .rename_axis(None)
-        )
+            rows += chunks.located(self.chunk(number, ["rows"]), number)
+        return pd.DataFrame(rows).set_index("area", drop=False).rename_axis(None)
 
     @property
     def estimates(self) -> pd.DataFrame:
         """The table that was fitted. Do not change it."""
-        if self._estimates is None:
-            assert isinstance(self._source, Source)
-            self._estimates = self._source.estimates()
+        if callable(self._estimates):
+            self._estimates = self._estimates()
         return self._estimates
+
+    def warn(self) -> None:
+        """Warn of the areas that are marked, with the remedy."""
+        warn_of(self.select(None)["cautions"].to_dict())
 
     def select(self, areas: Areas) -> pd.DataFrame:
         """The records of some fitted areas, in the order asked for."""
@@ -111,27 +115,23 @@ class Stored:
     def save(self, output: PathLike) -> None:
         """Write the fit to a folder, in place of any earlier one."""
         estimates = self.estimates
-        with Store.create(output, self.record["store"]) as store:
+        with folder.writing(output, self.record["store"]) as store:
             for number in range(self.record["chunks"]):
-                if not store.has(number):
-                    store.write(number, self.chunk(number))
-            store.finish(self.record, estimates)
+                if not folder.has_chunk(store, number):
+                    folder.write_chunk(store, number, self.chunk(number))
+            folder.finish(store, self.record, estimates)
 
 
-@runtime_checkable
-class Fitted(Protocol):
-    """`lprln.Fit`, as the floors below it see it."""
-
-    _stored: Stored
-
-
-def contents(fit: Fitted | PathLike) -> Stored:
+def contents(fit: "Fit | PathLike") -> Stored:
     """What a fit holds, or the folder of one."""
-    if isinstance(fit, Fitted):
-        return fit._stored
-    folder = Path(fit).expanduser()
-    record = read_record(folder)
-    return Stored(record, Store(folder, record["store"]).pinned())
+    if isinstance(fit, str | os.PathLike):
+        path = Path(fit).expanduser()
+        record = folder.read_record(path)
+        return Stored.at(path.resolve() / record["store"], record)
+    if not isinstance(stored := getattr(fit, "_stored", None), Stored):
+        given = "a table" if isinstance(fit, pd.DataFrame) else f"a {type(fit).__name__}"
+        raise InputError(f"This needs a fit or its folder, not {given}: call lprln.fit first.")
+    return stored
 
 
 def area_names(areas: Any) -> list[str]:

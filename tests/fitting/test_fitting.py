@@ -64,7 +64,7 @@ def test_a_numerical_failure_costs_only_its_area(county, monkeypatch):
 
 
 def test_too_few_draws_are_not_passed_off_as_fine(county):
-    with pytest.warns(lprln.LprlnWarning, match="so few draws"):
+    with pytest.warns(lprln.LprlnWarning, match="unconverged: .* more --draws"):
         assert set(lprln.fit(county, draws=100).areas["status"]) == {"unconverged"}
 
 

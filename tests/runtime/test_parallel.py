@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import lprln
 from lprln.cli import main
 from lprln.runtime.parallel import run_tasks
-from lprln.storage.folder import Store
+from lprln.storage import folder
 
 
 def test_results_come_in_order_and_tasks_are_taken_lazily():
@@ -57,14 +57,14 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(
     estimates = lprln.example("synthetic")
     expected = lprln.fit(estimates, model).summary()
     cluster.wait_for_workers(2)
-    victim, write = min(cluster.run(os.getpid).values()), Store.write
+    victim, write = min(cluster.run(os.getpid).values()), folder.write_chunk
 
     def write_and_kill(store, number, chunk):
         if number == 2:
             os.kill(victim, signal.SIGKILL)
         write(store, number, chunk)
 
-    monkeypatch.setattr(Store, "write", write_and_kill)
+    monkeypatch.setattr(folder, "write_chunk", write_and_kill)
     assert (
         lprln.fit(estimates, model, scheduler=cluster, output=tmp_path).summary().equals(expected)
     )

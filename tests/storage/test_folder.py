@@ -12,6 +12,7 @@ import pytest
 import lprln
 from lprln.fitting import run as fitting
 from lprln.storage import chunks, folder
+from lprln.storage.results import AreaResult
 
 FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "format-1"
 
@@ -37,7 +38,7 @@ def test_sixteen_bits_lose_nothing_that_matters(county_fit):
     rng = np.random.default_rng(0)
     index = np.c_[np.full(1000, -1), rng.uniform(1, 5, 1000), 1 + rng.exponential(1, 1000) ** 2]
     draws = lprln.Distribution([0, 10, 20, np.inf], rng.dirichlet([3, 0.2, 1], 1000), index)
-    row = county_fit._stored.rows.iloc[0]
+    row = AreaResult.of(county_fit._stored.rows.iloc[0])
     back = chunks.unpack(
         chunks.assemble([], [chunks.pack(draws, row, county_fit._stored.settings)], 1000), 0
     )
@@ -77,7 +78,7 @@ def test_an_interrupted_run_keeps_earlier_output_and_resumes(
     lprln.fit(county, model, seed=2, output=tmp_path / "straight")
     out = tmp_path / "out"
     lprln.fit(county, model, seed=1, output=out)
-    before, write = outputs(out), folder.Store.write
+    before, write = outputs(out), folder.write_chunk
 
     def failing(store, number, chunk):
         if number == 5:
@@ -85,7 +86,7 @@ def test_an_interrupted_run_keeps_earlier_output_and_resumes(
         write(store, number, chunk)
 
     with monkeypatch.context() as patch, pytest.raises(type(failure)):
-        patch.setattr(folder.Store, "write", failing)
+        patch.setattr(folder, "write_chunk", failing)
         lprln.fit(county, model, seed=2, output=out)
     assert outputs(out) == before
     assert lprln.load(out).settings["seed"] == 1

@@ -6,12 +6,13 @@ import numpy as np
 
 from lprln.density.distribution import UNIFORM, Distribution
 from lprln.estimates import Area
+from lprln.estimates.cautions import Caution
 from lprln.models.paper.prior import Prior, centre
 from lprln.models.prln import median_bin, plug_in
 from lprln.runtime.arrays import Array, floats
 
 MISFIT = 2.0
-"""An estimate this many standard errors from its fitted value earns a note."""
+"""An estimate this many standard errors from its fitted value earns a caution."""
 
 
 class Problem(NamedTuple):
@@ -98,8 +99,8 @@ def distribution(problem: Problem, parameters: Array) -> Distribution:
     return Distribution(problem.knots, parameters[..., :bins], index)
 
 
-def misfit(problem: Problem, draws: Distribution) -> tuple[str, ...]:
-    """A note on the estimates that the fitted density does not match, if there are any."""
+def misfit(problem: Problem, draws: Distribution) -> tuple[Caution, ...]:
+    """A caution on the estimates that the fitted density does not match, if there are any."""
     some = draws[:: max(1, draws.shape[0] // 50)]
     levels, values, errors = problem.quantiles.T
     gaps = {}
@@ -118,4 +119,5 @@ def misfit(problem: Problem, draws: Distribution) -> tuple[str, ...]:
     missed = ", ".join(f"{kind} by {gap:.1f}" for kind, gap in worst.items() if gap > MISFIT)
     if not missed:
         return ()
-    return (f"conflict: the density cannot match all estimates (misses {missed} standard errors)",)
+    what = f"the density cannot match all estimates (misses {missed} standard errors)"
+    return (Caution("misfit", what=what),)
