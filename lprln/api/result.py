@@ -25,6 +25,7 @@ class Fit:
     `fit` and `load` make one; there is no need to call the class. Every table of results has the
     columns ``area, statistic, estimate, sd, lower, upper, median``: the posterior predictive
     mean, standard deviation, central 95% interval and median. PRLN fills in the estimate alone.
+    A last column ``note`` marks any area that is tiny, partial, doubtful or unconverged.
 
     Examples
     --------
@@ -70,13 +71,16 @@ class Fit:
         """The mean, every fifth percentile, the Gini and income shares: ``summary.csv``."""
         return self._stored.summary(areas)
 
+    def _marked(self, found: pd.DataFrame) -> pd.DataFrame:
+        return table.marked(found, self._stored, only_grave=True)
+
     def quantile(self, levels: ArrayLike, areas: Areas = None) -> pd.DataFrame:
         """Incomes at levels strictly between 0 and 1. The statistic of 0.1 is ``p10``."""
-        return table.table(self._stored, table.percentiles(levels), areas)
+        return self._marked(table.table(self._stored, table.percentiles(levels), areas))
 
     def cdf(self, incomes: ArrayLike, areas: Areas = None) -> pd.DataFrame:
         """The share of households at or below incomes. The statistic of 30000 is ``cdf_30000``."""
-        return table.table(self._stored, table.shares_below(incomes), areas)
+        return self._marked(table.table(self._stored, table.shares_below(incomes), areas))
 
     def table(
         self,
@@ -120,7 +124,8 @@ class Fit:
         -------
         DataFrame
             ``area, statistic, estimate, sd, lower, upper``. A ratio's or Theil's estimate is the
-            posterior median. What may be infinite is blank, with the reason in a column ``note``.
+            posterior median. What may be infinite is blank. A column ``note`` gives the reason,
+            and the area's cautions, if there are any.
 
         Examples
         --------
@@ -129,7 +134,7 @@ class Fit:
         >>> fit.table("palma", below=30_000, counts=True)["statistic"].unique().tolist()
         ['palma', 'cdf_30000', 'count_cdf_30000']
         """
-        export.check(output, boundaries)
+        export.check(output, boundaries, below, index, self._stored.record.get("inputs"))
         if index is not None and dollars is None:
             raise InputError("A price index needs a year to convert to: give dollars.")
         areas = areas if areas is None else dict.fromkeys(area_names(areas))
@@ -137,6 +142,7 @@ class Fit:
         wanted = table.request(stored.select(areas), statistic, below, bands, counts)
         found = table.table(stored, wanted, areas).drop(columns="median")
         found = table.widen(found, stored.rows["name"]) if wide else found
+        found = table.marked(found, stored)
         found.attrs = stored.settings.units()
         export.write(found, output, boundaries)
         return found
@@ -171,7 +177,7 @@ class Fit:
         jobs, progress
             As for `fit`. The function is called from several threads, unless `jobs` is 1.
         """
-        return features.predict(self._stored, function, areas, draws, jobs, progress)
+        return self._marked(features.predict(self._stored, function, areas, draws, jobs, progress))
 
     def combine(
         self,

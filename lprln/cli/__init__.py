@@ -5,6 +5,7 @@ Those modules import nothing heavy until they run.
 """
 
 import argparse
+import io
 import os
 import sys
 import warnings
@@ -50,6 +51,9 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
+    for stream in (sys.stdout, sys.stderr):  # a table that is piped is the same everywhere
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     arguments = parser().parse_args(argv)
     try:
         with warnings.catch_warnings():

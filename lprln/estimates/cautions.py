@@ -76,6 +76,42 @@ KINDS = {
     ),
     "uncorrected": Kind("the sampler could not correct its approximation of this area", of="area"),
     "outlier": Kind("unlike the other areas, so hardly pooled with them", of="area"),
+    # Comparing. Each sentence is a warning by itself.
+    "undated": Kind(
+        "A fit does not know its year, so nothing allows for inflation: fit with --year."
+    ),
+    "unindexed": Kind(
+        "The incomes are not dollars, so nothing allows for inflation: give a price index.",
+        "not adjusted for inflation",
+    ),
+    "may_overlap": Kind(
+        "If these are 5-year estimates, the periods overlap: fit with --period to say."
+    ),
+    "overlap": Kind(
+        "The periods overlap by {common} of {years} years, so they share much of their sample. "
+        "The intervals allow for that, but the Census Bureau advises against it.",
+        "periods overlap",
+    ),
+    "redrawn": Kind(
+        "Tracts were redrawn in {year}, and one can keep its id while its boundary moves: carry "
+        "one fit to the other's tracts with lprln combine first.",
+        "boundaries may differ",
+    ),
+    "universes": Kind(
+        "The first fit counts {first}, and the second {second}.", "{first} against {second}"
+    ),
+    "models": Kind(
+        "The fits are by different models, which differ even where the incomes do not.",
+        "different models",
+    ),
+    "scales": Kind(
+        "{why}: check that both are in the same units, such as annual and not monthly incomes.",
+        "units may differ",
+    ),
+    "pooled": Kind(
+        "Pooling draws each area toward the others, so a difference that is one area's own is "
+        "understated: a little where areas vary widely, and much where they are alike."
+    ),
     # Merging
     "mixture": Kind(
         "a mixture of fits, whose intervals are too narrow", "intervals too narrow", of="fit"
@@ -146,8 +182,8 @@ def sentences(cautions: Iterable[Caution]) -> str:
 
 
 def brief(cautions: Iterable[Caution], statistic: str = "") -> str:
-    """A few words on each caution that concerns a statistic, or the whole area, the worst first."""
-    own = (one for one in _worst_first(cautions) if KINDS[one.kind].statistic in ("", statistic))
+    """A few words on each caution that concerns the whole area, or else only `statistic`."""
+    own = (one for one in _worst_first(cautions) if KINDS[one.kind].statistic == statistic)
     return "; ".join(dict.fromkeys(filter(None, (one.brief for one in own))))
 
 

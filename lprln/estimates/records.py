@@ -219,9 +219,8 @@ def as_caution(one: Caution | str) -> Caution:
 def _given_cautions(table: Rows, part: slice) -> list[Caution]:
     """The cautions on an area's rows, after the input's own notes."""
     plain = table.caution[part] == ""
-    found = [
-        Caution("remark", text=note) for note in dict.fromkeys(table.note[part][plain]) if note
-    ]
+    remarks = dict.fromkeys(table.note[part][plain])
+    found = [Caution("remark", text=note) for note in remarks if note]
     for row in part.start + np.flatnonzero(~plain):
         level = table.numbers[row, _UPPER]
         found.append(notes.of_row(table.caution[row], level, *table.bounds[row]))
@@ -233,9 +232,8 @@ def _censored(statistics: Array, levels: Array, bounds: Array, use: Collection[s
     found = []
     for row in np.flatnonzero(np.isfinite(bounds).any(axis=1) & (statistics == "quantile")):
         if _kind("quantile", levels[row]) in use and 0 < levels[row] < 1:
-            found.append(
-                (levels[row], *np.where(np.isnan(bounds[row]), [-np.inf, np.inf], bounds[row]))
-            )
+            least, most = np.where(np.isnan(bounds[row]), [-np.inf, np.inf], bounds[row])
+            found.append((levels[row], least, most))
     return floats(found).reshape(-1, 3)
 
 

@@ -64,25 +64,24 @@ def run(
     size = 1 if alone else int(np.clip(count // 10, 1, _CHUNK))
     cuts = np.r_[np.arange(0, count, size), count]
     pooled = pools.form(table, edges, pool) if "pool" in model.options else pd.Series(dtype=object)
+    key = fingerprint(table, settings.record(), pooled.to_frame(), blur, cautions)
     record: dict[str, Any] = {
         "format": folder.FORMAT,
         "version": __version__,
         "settings": settings.record(),
         "seed": settings.seed,
         "inputs": table.attrs.get("inputs", []),
-        "store": f"draws-{fingerprint(table, settings.record(), pooled.to_frame(), blur, cautions)}",
+        "store": f"draws-{key}",
         "chunks": len(cuts) - 1,
     }
 
     runner: dict[str, Any] = {"jobs": 1 if alone else jobs, "scheduler": scheduler}
     spare = scheduler is None and (jobs or cores()) > 1 and not settings.point
     with (
-        nullcontext() if output is None else folder.writing(output, record["store"]) as store,
+        nullcontext() if output is None else folder.writing(output, record) as store,
         ahead(*(*model.rehearsals, summary.rehearse) * spare),
     ):
-        missing = [
-            j for j in range(record["chunks"]) if store is None or not folder.has_chunk(store, j)
-        ]
+        missing = [j for j in range(record["chunks"]) if not (store and folder.has_chunk(store, j))]
         sizes, finished = np.diff(cuts), list[Chunk]()
         runner["processes"] = sizes[missing].sum() >= _LARGE and not settings.point
         wanted = {area for j in missing for area in pooled.index[cuts[j] : cuts[j + 1]]}
@@ -92,13 +91,8 @@ def run(
             for j in missing:
                 names = pooled.index[cuts[j] : cuts[j + 1]]
                 own = {name: learned[name] for name in names if name in learned}
-                yield Task(
-                    rows.take(slice(*edges[cuts[j : j + 2]])),
-                    settings,
-                    own,
-                    blur or {},
-                    cautions or {},
-                )
+                part = rows.take(slice(*edges[cuts[j : j + 2]]))
+                yield Task(part, settings, own, blur or {}, cautions or {})
 
         with (
             progress_bar(count, "Fitting", "areas", progress, count - sizes[missing].sum()) as bar,

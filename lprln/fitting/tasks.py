@@ -13,6 +13,7 @@ from lprln.estimates.cautions import Caution
 from lprln.estimates.records import as_caution
 from lprln.models.base import Draws, Settings
 from lprln.models.diagnostics import ESS_LIMIT, RHAT_LIMIT, converged
+from lprln.models.registry import model_of
 from lprln.models.stan_bridge import StanMissingError
 from lprln.runtime.streams import generator
 from lprln.storage import chunks
@@ -45,11 +46,11 @@ class Task:
 def _checks(area: Area, draws: Draws, settings: Settings) -> Iterator[Caution]:
     """The cautions on an area's fit."""
     yield from map(as_caution, draws.cautions)
-    if settings.point:
+    if settings.point or area.exact:  # neither has a chain, nor a finite population
         return
     if not converged(draws.rhat, draws.ess):
         yield Caution("unconverged", rhat=RHAT_LIMIT, ess=ESS_LIMIT)
-    if np.isnan(area.households) and not area.exact:
+    if np.isnan(area.households):
         yield Caution("uncounted")
 
 
@@ -72,7 +73,7 @@ def _fit_area(area: Area, task: Task) -> tuple[AreaResult, chunks.Packed | None]
         if isinstance(learned, Exception):
             raise learned
         rng = generator(settings.seed, area.id, "draws")
-        draws = model_named(settings.model).draw(area, learned, settings, rng)
+        draws = model_of(area, settings.model).draw(area, learned, settings, rng)
         fitted = replace(
             result,
             cautions=(*cautions, *_checks(area, draws, settings)),

@@ -1,13 +1,15 @@
 """Income segregation: the rank-order information theory index H_R and the divergence index D."""
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from lprln.density.distribution import Distribution
-from lprln.errors import InputError, check_choice, check_count, listing, warn
+from lprln.errors import InputError, check_choice, check_count, warn
+from lprln.estimates import cautions
 from lprln.indices.cells import Cells, Region
 from lprln.indices.importance import decompose, sample_indices
 from lprln.indices.quadrature import Quadrature, integrate
@@ -72,7 +74,8 @@ def segregation(
         ``area``, ``variable``, ``estimate``, ``se``, ``lower``, ``upper``: the posterior mean,
         standard deviation and 95% interval. PRLN has an estimate only. Indices also have the
         number of ``areas`` used, and by importance sampling the ``mc_error`` of one draw.
-        ``attrs["dropped"]`` maps each area that was left out to the reason.
+        ``attrs["dropped"]`` maps each area that was left out to the reason. A ``note`` says
+        if a region includes areas that are tiny, partial, doubtful or unconverged.
 
     Examples
     --------
@@ -93,7 +96,8 @@ def segregation(
         raise InputError(f"The importance samplers give the indices only, not the {detail}.")
     fitted = contents(fit)
     kept, dropped = select(fitted.rows, by, min_households, min_areas, require_mean)
-    _caution(fitted.settings, kept)
+    _caution(fitted.settings)
+    marks = _marks(fitted, kept)
 
     members = {str(name): rows.set_index("area").weight for name, rows in kept.groupby("region")}
     regions = (fitted_region(fitted, weights) for weights in members.values())
@@ -116,6 +120,8 @@ def segregation(
                 rows += _indices(name, result, len(weights))
             bar.update(len(weights))
     table = pd.DataFrame(rows)
+    if marks:
+        table["note"] = table.get("region", table["area"]).map(marks).fillna("")
     table.attrs["dropped"] = dict(zip(dropped.area, dropped.reason, strict=True))
     return table
 
@@ -129,15 +135,22 @@ def fitted_region(fit: Stored, weights: pd.Series) -> Region:
     return Region(read, Cells.covering(draws for _, draws in read()))
 
 
-def _caution(settings: Settings, kept: pd.DataFrame) -> None:
+def _caution(settings: Settings) -> None:
     if settings.model != "pooled" or settings.target == "sample" or settings.pool == "none":
         warn(
             "Sampling noise inflates both indices in this fit, D often by half or more, and the "
             "intervals do not allow for it: fit with --model pooled (model='pooled'), "
             "its default target, and areas that are pooled together."
         )
-    if len(doubtful := kept.area[kept.status == "unconverged"]):
-        warn(f"The indices include unconverged areas: {listing(doubtful)}.")
+
+
+def _marks(fit: Stored, kept: pd.DataFrame) -> dict[str, str]:
+    """A note for each region that includes marked areas, of which it also warns."""
+    found = fit.rows["cautions"][kept.area].map(cautions.grave)
+    cautions.warn_of(found.to_dict())
+    regions = found.groupby(kept.region.astype(str).to_numpy())
+    words = {name: cautions.brief(chain.from_iterable(own)) for name, own in regions}
+    return {name: f"includes areas marked {text}" for name, text in words.items() if text}
 
 
 def _summary(area: str, variable: str, draws: Array) -> Row:

@@ -1,12 +1,13 @@
 """Differences between two fits of the same areas, or between two areas of one fit."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from lprln.errors import InputError, listing, warn
+from lprln.estimates.cautions import Caution, brief
 from lprln.models.base import Settings
 from lprln.questions import export, table
 from lprln.questions.answers import answer, in_batches
@@ -16,7 +17,7 @@ from lprln.runtime.arrays import Array
 from lprln.runtime.files import PathLike
 from lprln.runtime.streams import generator
 from lprln.storage import summary
-from lprln.storage.stored import Stored, contents
+from lprln.storage.stored import Stored, area_names, contents
 
 if TYPE_CHECKING:
     from lprln.api.result import Fit
@@ -26,60 +27,72 @@ COLUMNS = ["first", "second", *table.NUMBERS, "probability"]
 _USUAL = ("p10", "p50", "p90", "mean", "gini")
 _PAIRS = 2000  # of draws, in different pairings if there are fewer
 _SMALL = ("tract", "block group")
+# Times, between typical medians. A month is 4.3 weeks, and a year 12 months.
+_OTHER_SCALE = 3
 
 
-def _same_prices(first: Stored, second: Stored, index: Any) -> tuple[Stored, Stored]:
+def _same_prices(
+    first: Stored, second: Stored, index: Any, said: list[Caution]
+) -> tuple[Stored, Stored]:
     one, other = first.settings, second.settings
     if one.currency and other.currency and one.currency != other.currency:
         raise InputError(f"One fit is in {one.currency} and the other in {other.currency}.")
     if one.year is None or other.year is None:
-        warn("A fit does not know its year, so nothing allows for inflation: fit with --year.")
+        said.append(Caution("undated"))
     elif (one.price_year or one.year) != (other.price_year or other.year):
         year = max(one.year, other.year)
         if index is not None or {one.currency, other.currency} <= {None, "USD"}:
             return in_dollars(first, year, index), in_dollars(second, year, index)
-        warn("The incomes are not dollars, so nothing allows for inflation: give a price index.")
+        said.append(Caution("unindexed"))
     return first, second
 
 
-def _overlap(one: Settings, other: Settings, small: bool) -> float:
+def _overlap(one: Settings, other: Settings, small: bool, said: list[Caution]) -> float:
     """The share of their sample that two periods have in common."""
     if not (one.year and other.year) or one.year == other.year:
         return 0.0
     if one.full_count or (one.group, one.universe) != (other.group, other.universe):
         return 0.0
-    periods = [settings.period or 5 * small for settings in (one, other)]
+    periods = [settings.period or (5 if small else 0) for settings in (one, other)]
     if not all(periods):
         if abs(one.year - other.year) < 5:
-            warn("If these are 5-year estimates, the periods overlap: fit with --period to say.")
+            said.append(Caution("may_overlap"))
         return 0.0
     start = max(one.year - periods[0], other.year - periods[1])
     common = max(min(one.year, other.year) - start, 0)
     if common:
-        warn(
-            f"The periods overlap by {common} of {max(periods)} years, so they share much of their "
-            "sample. The intervals allow for that, but the Census Bureau advises against it."
-        )
+        said.append(Caution("overlap", common=common, years=max(periods)))
     return common / max(periods)
 
 
-def _cautions(first: Stored, second: Stored, small: bool) -> None:
-    one, other = first.settings, second.settings
-    ours, theirs = first.select(None).index, second.select(None).index
-    for which, alone in (("first", ours.difference(theirs)), ("second", theirs.difference(ours))):
-        if len(alone):
-            warn(f"Left out {len(alone):,} area(s) fitted in the {which} only: {listing(alone)}.")
+def _unlike(fits: Sequence[Stored], both: pd.Index, small: bool) -> Iterator[Caution]:
+    """The ways in which two fits differ besides in their incomes."""
+    one, other = (fit.settings for fit in fits)
     # The census of 2000 asked about 1999.
     drawn = {max(settings.year, 2000) // 10 for settings in (one, other) if settings.year}
     if small and len(drawn) > 1 and not (one.combined or other.combined):
-        warn(
-            f"Tracts were redrawn in {10 * max(drawn)}, and one can keep its id while its boundary "
-            "moves: carry one fit to the other's tracts with lprln combine first."
-        )
+        yield Caution("redrawn", year=10 * max(drawn))
     if one.universe and other.universe and one.universe != other.universe:
-        warn(f"The first fit counts {one.universe}, and the second {other.universe}.")
+        yield Caution("universes", first=one.universe, second=other.universe)
     if one.model != other.model:
-        warn("The fits are by different models, which differ even where the incomes do not.")
+        yield Caution("models")
+    medians = [
+        table.numbers(fit, fit.select(both), table.percentiles(0.5))[:, 0, 0] for fit in fits
+    ]
+    low, high = sorted(np.median(medians, axis=1))
+    if one.unit != other.unit or (one.per and other.per and one.per != other.per):
+        first, second = (settings.income() or "annual income" for settings in (one, other))
+        yield Caution("scales", why=f"The first fit is of {first}, and the second of {second}")
+    elif high > _OTHER_SCALE * low > 0:
+        yield Caution("scales", why=f"One fit's incomes are {high / low:,.1f} times the other's")
+
+
+def _both(first: str, second: str) -> str:
+    """The notes on the two sides of a difference, as one."""
+    if first == second:
+        return first
+    sides = (("first", first), ("second", second))
+    return "; ".join(f"{side}: {words}" for side, words in sides if words)
 
 
 def _differences(pair: Sequence[Array], shuffle: bool, shrink: float, seed: int) -> Array:
@@ -155,6 +168,7 @@ def compare(
         ``sd``, its 95% interval and the ``probability`` of a rise. Incomes are in the later
         year's dollars, if both years are known. ``attrs["flagged"]`` counts the intervals that
         exclude zero, by statistic, and ``attrs["by_chance"]`` how many would with no change.
+        A column ``note`` holds any cautions, on either side or on the comparison.
 
     Examples
     --------
@@ -164,17 +178,17 @@ def compare(
     >>> bool(change["probability"][0] > 0.99)
     True
     """
-    export.check(output, boundaries)
-    one, overlap = contents(first), 0.0
+    one, overlap, said = contents(first), 0.0, list[Caution]()
+    other = one if second is None else contents(second)
+    export.check(output, boundaries, below, index, [f.record.get("inputs") for f in (one, other)])
     chosen = [areas] if isinstance(areas, str) and areas in one.rows.index else areas
-    chosen = names(chosen) if isinstance(chosen, str) else list(map(str, chosen or ()))
+    chosen = names(chosen) if chosen is None or isinstance(chosen, str) else area_names(chosen)
     if second is None:
         if len(set(chosen)) != 2 or len(chosen) != 2:
             raise InputError("Give two fits, or one fit and two of its areas.")
         fits, labels = (one, one), [f"{chosen[1]} - {chosen[0]}"]
         rows = [one.select([area]) for area in chosen]
     else:
-        other = contents(second)
         both = one.select(None).index.intersection(other.select(None).index, sort=False)
         if both.empty:
             raise InputError(
@@ -182,32 +196,45 @@ def compare(
                 f"with {other.rows.index[0]}. lprln combine can carry one to the other's areas."
             )
         small = bool(one.rows["geography"][both].isin(_SMALL).any())
-        _cautions(one, other, small)
-        overlap = _overlap(one.settings, other.settings, small)
-        fits, labels = _same_prices(one, other, index), chosen or list(both)
+        for which, fit in (("first", one), ("second", other)):
+            if len(alone := fit.select(None).index.difference(both)):
+                warn(
+                    f"Left out {len(alone):,} area(s) fitted in the {which} only: {listing(alone)}."
+                )
+        overlap = _overlap(one.settings, other.settings, small, said)
+        fits, labels = _same_prices(one, other, index, said), list(dict.fromkeys(chosen or both))
+        said += _unlike(fits, both, small)
         rows = [fit.select(labels) for fit in fits]
     pooled = [fit for fit in fits if fit.settings.model == "pooled" and fit.settings.pool != "none"]
     if not all(fit.rows["exact"].all() for fit in pooled):
-        warn(
-            "Pooling draws each area toward the others, so a difference that is one area's own is "
-            "understated: a little where areas vary widely, and much where they are alike."
-        )
+        said.append(Caution("pooled"))
+    for caution in said:
+        warn(caution.sentence)
     listed = pd.concat(rows)
     listed = listed[~listed.index.duplicated()]
-    wanted = table.request(listed, statistic or (None if below is not None else _USUAL), below)
+    wanted = table.request(
+        listed, names(statistic) or (None if below is not None else _USUAL), below
+    )
     values = _compared(fits, rows, wanted, overlap)
 
     found = pd.DataFrame(values.reshape(-1, len(COLUMNS)), columns=COLUMNS)
     found.insert(0, "area", np.repeat(np.array(labels, dtype=object), len(wanted)))
     found.insert(1, "statistic", [statistic.name for statistic in wanted] * len(labels))
     point = any(fit.settings.point for fit in fits)
-    if (lacking := np.isnan(values[..., : 3 if point else None]).max(axis=-1)).any():
-        found["note"] = table.reasons(lacking, rows[0], wanted)
+    lacking = np.isnan(values[..., : 3 if point else None]).max(axis=-1)
+    found = table.noted(found, table.reasons(lacking, rows[0], wanted))
+    own = [table.own_cautions(side, wanted).ravel() for side in rows]
+    found = table.noted(found, map(_both, *own))
     clear = ((found["lower"] > 0) | (found["upper"] < 0)).groupby(found["statistic"], sort=False)
     facts = fits[1].settings.units() | {"difference": True}
     if not point:
         facts |= {"flagged": clear.sum().to_dict(), "by_chance": 0.05 * len(labels)}
     found = table.widen(found, fits[1].rows["name"]) if wide else found
+    sides = (side["cautions"].map(brief) for side in rows)
+    words = dict(zip(labels, map(_both, *sides), strict=True))
+    found = table.noted(found, found["area"].map(words), first=True)
+    found = table.noted(found, brief(said))
+    found = table.noted(found, _both(*(fit.settings.income() for fit in fits)))
     found.attrs = facts
     export.write(found, output, boundaries)
     return found

@@ -1,6 +1,9 @@
 """Writing a table of results for a spreadsheet or a map."""
 
+import sqlite3
+from contextlib import closing, suppress
 from importlib.util import find_spec
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -8,8 +11,10 @@ import pandas as pd
 
 from lprln.errors import InputError, listing, warn
 from lprln.runtime.files import PathLike, atomic, to_csv
+from lprln.runtime.protection import protect
 
 _SHEET_ROWS = 1_048_575
+_LAYER = "lprln"
 
 
 def _csv(table: pd.DataFrame, path: Path, _: Any) -> None:
@@ -37,9 +42,16 @@ def _xlsx(table: pd.DataFrame, path: Path, _: Any) -> None:
         text.data_type, text.number_format = "s", "@"  # never a formula or a number
         return text
 
-    for row in (table.columns, *table.itertuples(index=False)):
-        sheet.append(list(map(cell, row)))
-    book.save(path)
+    try:  # openpyxl keeps the sheet in a temporary file
+        for row in (table.columns, *table.itertuples(index=False)):
+            sheet.append(list(map(cell, row)))
+        sheet.close()
+    except Exception as error:  # a full disk is an OSError, or an error of lxml's own
+        with suppress(Exception):
+            sheet.close()
+        raise OSError(f"Cannot write the workbook; is the disk full? ({error})") from None
+    book.save(content := BytesIO())
+    path.write_bytes(content.getvalue())
 
 
 def _parquet(table: pd.DataFrame, path: Path, _: Any) -> None:
@@ -47,30 +59,48 @@ def _parquet(table: pd.DataFrame, path: Path, _: Any) -> None:
 
 
 def _geopackage(table: pd.DataFrame, path: Path, boundaries: Any) -> None:
-    from io import BytesIO
-
     import geopandas as gpd
 
     from lprln.reading.boundaries import outlines
 
+    if len(alike := table.columns[table.columns.str.lower().duplicated(keep=False)]):
+        raise InputError(
+            f"A GeoPackage ignores case, so it cannot hold both of {listing(alike, 2)}: "
+            "rename one of the limits."
+        )
     shapes = outlines(boundaries, table["area"].unique())
     if len(lacking := table["area"][~table["area"].isin(shapes.index)].unique()):
         warn(f"Written without a shape, for want of a boundary: {listing(lacking)}.")
     frame = gpd.GeoDataFrame(table, geometry=shapes.reindex(table["area"]).array, crs=shapes.crs)
-    frame.to_file(content := BytesIO(), driver="GPKG", layer="lprln")
+    frame.to_file(content := BytesIO(), driver="GPKG", layer=_LAYER)
     path.write_bytes(content.getvalue())
 
 
 _WRITERS = {".csv": _csv, ".xlsx": _xlsx, ".parquet": _parquet, ".gpkg": _geopackage}
 
 
-def check(output: PathLike | None, boundaries: Any) -> None:
-    """Refuse an output that cannot be written, before any work is done."""
+def _other_layers(path: Path) -> list[str]:
+    """What an existing GeoPackage holds besides a table that was written here."""
+    try:
+        with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as database:
+            layers = database.execute("SELECT table_name FROM gpkg_contents").fetchall()
+    except sqlite3.Error:
+        return ["contents that cannot be read"] if path.stat().st_size else []
+    return [name for (name,) in layers if name != _LAYER]
+
+
+def check(output: PathLike | None, boundaries: Any, *inputs: Any) -> None:
+    """Refuse an output that cannot be written, or would destroy something, before any work."""
     suffix = "" if output is None else Path(output).suffix.lower()
-    if output is not None and suffix not in _WRITERS:
-        raise InputError(f"The output's name must end in one of {', '.join(_WRITERS)}: {output}.")
-    if output is not None and not Path(output).expanduser().parent.is_dir():
-        raise InputError(f"There is no folder {Path(output).parent} to write in.")
+    if output is not None:
+        path = Path(output).expanduser()
+        protect(path, boundaries, *inputs)
+        if suffix not in _WRITERS:
+            raise InputError(f"The output's name must end in one of {', '.join(_WRITERS)}: {path}.")
+        if not path.parent.is_dir():
+            raise InputError(f"There is no folder {path.parent} to write in.")
+        if suffix == ".gpkg" and path.is_file() and (layers := _other_layers(path)):
+            raise InputError(f"{path} would lose {listing(layers)}: choose another output.")
     if (suffix == ".gpkg") != (boundaries is not None):
         raise InputError("A GeoPackage needs boundaries, and only a GeoPackage (.gpkg) uses them.")
     if suffix == ".parquet" and not find_spec("pyarrow"):
@@ -84,8 +114,9 @@ def write(table: pd.DataFrame, output: PathLike | None, boundaries: Any = None) 
     path = Path(output).expanduser()
     with atomic(path) as scratch:
         _WRITERS[path.suffix.lower()](table, scratch, boundaries)
-    if path.suffix.lower() == ".csv" and "statistic" not in table:
+    types = path.with_suffix(".csvt")
+    if path.suffix.lower() == ".csv" and ("statistic" not in table or types.exists()):
         # QGIS takes the columns' types from this file, and so keeps an id's leading zero.
         kinds = ('"Real"' if kind.kind == "f" else '"String"' for kind in table.dtypes)
-        with atomic(path.with_suffix(".csvt")) as scratch:
+        with atomic(types) as scratch:
             scratch.write_text(",".join(kinds) + "\n", encoding="utf-8")

@@ -1,6 +1,6 @@
 """Any statistics of a fit's areas, with their intervals."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from lprln.density.predictive import STATISTICS
 from lprln.errors import InputError, listing, warn
+from lprln.estimates import cautions
 from lprln.questions import vocabulary
 from lprln.questions.answers import Answers, answer, in_batches
 from lprln.questions.limits import read_limits
@@ -89,6 +90,39 @@ def reasons(lacking: Array, rows: pd.DataFrame, wanted: Sequence[Statistic]) -> 
     return notes.ravel()
 
 
+def noted(found: pd.DataFrame, words: str | Iterable[str], first: bool = False) -> pd.DataFrame:
+    """A table with `words`, for all rows or for each, added to its column ``note``.
+
+    It has that column only if there is something to say.
+    """
+    new = [words] * len(found) if isinstance(words, str) else list(words)
+    if not any(new):
+        return found
+    old = found["note"] if "note" in found else [""] * len(found)
+    pairs = zip(new, old, strict=True) if first else zip(old, new, strict=True)
+    notes = ["; ".join(filter(None, pair)) for pair in pairs]
+    return found.drop(columns="note", errors="ignore").assign(note=notes)
+
+
+def marked(found: pd.DataFrame, stored: Stored, only_grave: bool = False) -> pd.DataFrame:
+    """A long or a wide table with each area's cautions, and what the incomes are, in its note."""
+    own = stored.rows["cautions"][found["area"].unique()]
+    words = {
+        area: cautions.brief(cautions.grave(c) if only_grave else c) for area, c in own.items()
+    }
+    found = noted(found, map(words.__getitem__, found["area"]), first=True)
+    return noted(found, stored.settings.income())
+
+
+def own_cautions(rows: pd.DataFrame, wanted: Sequence[Statistic]) -> Array:
+    """A few words on the cautions that concern one statistic alone, by area and statistic."""
+    words = np.full((len(rows), len(wanted)), "", dtype=object)
+    for s, one in enumerate(wanted):
+        if any(kind.statistic == one.name for kind in cautions.KINDS.values()):
+            words[:, s] = [cautions.brief(own, one.name) for own in rows["cautions"]]
+    return words
+
+
 def widen(long: pd.DataFrame, names: pd.Series) -> pd.DataFrame:
     """A table of results with one row an area, and columns such as ``p50`` and ``p50_lower``."""
     areas = pd.Index(long["area"].unique())
@@ -101,12 +135,12 @@ def widen(long: pd.DataFrame, names: pd.Series) -> pd.DataFrame:
 
 
 def table(stored: Stored, wanted: Sequence[Statistic], areas: Areas = None) -> pd.DataFrame:
-    """A row for each area and statistic, and a ``note`` if a number is missing."""
+    """A row for each area and statistic, with the notes on single numbers. See also `marked`."""
     rows = stored.select(areas)
     values = numbers(stored, rows, wanted)
     found = summary.table(list(rows.index), [one.name for one in wanted], values)
     lacking = np.isnan(values[..., : 1 if stored.settings.point else 4]).max(axis=-1)
-    return found.assign(note=reasons(lacking, rows, wanted)) if lacking.any() else found
+    return noted(noted(found, reasons(lacking, rows, wanted)), own_cautions(rows, wanted).ravel())
 
 
 def _checked(values: ArrayLike, name: str) -> Array:

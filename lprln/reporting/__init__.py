@@ -3,17 +3,38 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from lprln.errors import InputError
+import numpy as np
+import pandas as pd
+
+from lprln.errors import InputError, listing, warn
 from lprln.questions import prices
 from lprln.questions.vocabulary import Names
 from lprln.reporting import content, library, words
 from lprln.runtime.files import PathLike, atomic, output_folder
+from lprln.runtime.protection import protect
 from lprln.storage.stored import Areas, area_names, contents
 
 if TYPE_CHECKING:
     from lprln.api.result import Fit
 
 MOST_AREAS = 5000
+_CODE = r"\d{5,}"  # a county's or a commune's, or longer; a ward's number is shorter
+
+
+def _chosen(rows: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    """The areas with these names, and those whose codes start with the code of a larger place."""
+    codes = rows.index.str.fullmatch(_CODE)
+    wanted, unknown = np.zeros(len(rows), dtype=bool), []
+    for name in names:
+        found = rows.index == name
+        if not found.any() or rows.at[name, "geography"] in ("state", "county", "tract"):
+            found |= codes & rows.index.str.startswith(name)
+        if not found.any():
+            unknown.append(name)
+        wanted |= found
+    if unknown and wanted.any():
+        warn(f"The fit has no areas for {listing(unknown)}.")
+    return rows[wanted]
 
 
 def page(
@@ -28,15 +49,7 @@ def page(
     script, stored = library.script(), contents(fit)
     if dollars is not None:
         stored = prices.in_dollars(stored, dollars, None)
-    rows = stored.rows
-    if areas is not None:
-        starts = tuple(area_names(areas))
-        rows = rows[
-            [
-                area in starts or (area.isdecimal() and area.startswith(starts))
-                for area in rows.index
-            ]
-        ]
+    rows = stored.rows if areas is None else _chosen(stored.rows, area_names(areas))
     if (rows["status"] == "skipped").all():
         raise InputError(
             f"None of those areas is fitted; the fit's first is {stored.rows.index[0]!r}."
@@ -99,6 +112,7 @@ def report(
     path = Path(output).expanduser()
     if path.suffix.lower() not in (".html", ".htm") or path.is_dir():
         raise InputError(f"A report is a file that ends in .html, which {path} is not.")
+    protect(path, boundaries)
     html = page(fit, boundaries, statistic, areas, title, dollars)
     output_folder(path.parent)
     with atomic(path) as scratch:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lprln.errors import LprlnWarning
-from lprln.estimates import areas
+from lprln.estimates import areas, cautions
 from lprln.questions import table, vocabulary
 from lprln.questions.vocabulary import Names, Statistic
 from lprln.reporting.curves import curve, round_step
@@ -36,6 +36,17 @@ def _column(one: Statistic, values: Array, unit: str, typical: float) -> dict[st
     return {"name": one.name, "label": label, "kind": kind, "digits": digits, "values": lines}
 
 
+def _area(row: Any) -> dict[str, Any]:
+    return {
+        "id": row.area,
+        "name": row.name,
+        "status": row.status,
+        "notes": cautions.sentences(row.cautions),
+        "note": cautions.brief(row.cautions),
+        "marked": bool(cautions.grave(row.cautions)),
+    }
+
+
 def gather(stored: Stored, rows: pd.DataFrame, statistic: Names, boundaries: Any) -> dict[str, Any]:
     """What the page's script reads."""
     settings, fitted = stored.settings, (rows["status"] != "skipped").to_numpy()
@@ -55,6 +66,7 @@ def gather(stored: Stored, rows: pd.DataFrame, statistic: Names, boundaries: Any
     lacking = np.isnan(values[fitted, : len(named), : 1 if settings.point else 4]).any(axis=-1)
     with warnings.catch_warnings(action="ignore", category=LprlnWarning):  # the page says it
         reasons = table.reasons(lacking, own, named).reshape(lacking.shape)
+    reasons = np.where(lacking, reasons, table.own_cautions(own, named))
     for column, why in zip(columns, reasons.T, strict=False):
         column["reasons"] = {
             int(k): text for k, text in zip(np.flatnonzero(fitted), why, strict=True) if text
@@ -75,10 +87,7 @@ def gather(stored: Stored, rows: pd.DataFrame, statistic: Names, boundaries: Any
         shapes = drawn(boundaries, list(rows.index))
     sign = _SIGNS.get(settings.currency or "")
     return {
-        "areas": [
-            {"id": area, "name": name, "status": status, "notes": notes, "curve": curves.get(area)}
-            for area, name, status, notes in rows[["area", "name", "status", "notes"]].to_numpy()
-        ],
+        "areas": [_area(row) | {"curve": curves.get(row.area)} for row in rows.itertuples()],
         "statistics": columns[: len(named)],
         "limits": [
             {"income": income, "share": share, "count": count}
@@ -86,6 +95,7 @@ def gather(stored: Stored, rows: pd.DataFrame, statistic: Names, boundaries: Any
         ],
         "shapes": shapes,
         "unit": unit,
+        "income": settings.income(),
         "money": [sign, ""] if sign else ["", f" {settings.currency or ''}".rstrip()],
         "intervals": not settings.point,
         "first_area": int(fitted.argmax()),

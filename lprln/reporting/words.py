@@ -4,6 +4,7 @@ import pandas as pd
 
 from lprln import __version__
 from lprln.errors import listing
+from lprln.estimates.cautions import grave
 from lprln.models.base import Settings
 from lprln.models.registry import model_named
 from lprln.storage.stored import Stored
@@ -17,13 +18,15 @@ def title(settings: Settings) -> str:
 
 def subtitle(settings: Settings, rows: pd.DataFrame) -> str:
     """How many areas, of which years, and in which prices."""
-    parts = [f"{len(rows):,} area{'s' * (len(rows) != 1)}"]
+    parts = ["1 area" if len(rows) == 1 else f"{len(rows):,} areas"]
     if year := settings.year:
         span = settings.period or 1
         parts.append(f"{year - span + 1} to {year}" if span > 1 else str(year))
     if settings.currency:
         prices = settings.price_year or year
-        parts.append(f"in {settings.currency}" + f" of {prices}" * bool(prices))
+        parts.append(f"in {settings.currency} of {prices}" if prices else f"in {settings.currency}")
+    if income := settings.income():
+        parts.append(income)
     return f"{', '.join(parts)}."
 
 
@@ -32,7 +35,7 @@ def about(stored: Stored, rows: pd.DataFrame) -> dict[str, str]:
     settings, exact = stored.settings, rows["exact"].all()
     files = [entry["name"] for entry in stored.record.get("inputs", [])]
     tables = stored.estimates.attrs.get("tables")
-    source = f"Published figures{f', from {listing(files)}' * bool(files)}"
+    source = f"Published figures, from {listing(files)}" if files else "Published figures"
     source += f" (Census Bureau table {listing(tables)})." if tables else "."
     if settings.combined:
         source += " Smaller areas were merged to make these."
@@ -60,10 +63,13 @@ def about(stored: Stored, rows: pd.DataFrame) -> dict[str, str]:
     ]
     if not settings.point:
         limits.append("Two areas with different colours may not truly differ: see their intervals.")
-    if rows["notes"].str.contains("margins approximated").any():
+    kinds = {one.kind for own in rows["cautions"] for one in own}
+    if "approximated" in kinds:
         limits.append("Some margins of error were not published, and had to be approximated.")
-    if rows["notes"].str.contains("too narrow").any():
-        limits.append("These areas are mixtures of fits, so their intervals are too narrow.")
+    if "mixture" in kinds:
+        limits.append("Some areas are mixtures of fits, so their intervals are too narrow.")
+    if marked := sum(bool(grave(own)) for own in rows["cautions"]):
+        limits.append(f"{marked:,} of the areas are marked as unreliable; choose one to see why.")
     if skipped := int((rows["status"] == "skipped").sum()):
         limits.append(f"{skipped:,} of the areas could not be fitted; choose one to see why.")
     return {"Source": source, "Method": method, "Limits": " ".join(limits)}

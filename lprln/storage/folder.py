@@ -20,8 +20,8 @@ from lprln.density.predictive import STATISTICS
 from lprln.errors import InputError
 from lprln.estimates import notes
 from lprln.runtime.arrays import Array
-from lprln.runtime.files import PathLike, atomic, output_folder, to_csv, together
-from lprln.runtime.protection import FIT_FILES, STORE, holds_fit
+from lprln.runtime.files import PathLike, output_folder, to_csv, together
+from lprln.runtime.protection import FIT_FILES, STORE, holds_fit, spare
 from lprln.storage import chunks, locks, summary
 from lprln.storage.chunks import Chunk, from_bytes, to_bytes
 
@@ -34,7 +34,7 @@ def _damaged(path: Path) -> InputError:
 
 
 def _write(path: Path, arrays: Chunk, compress: bool = False) -> None:
-    with atomic(path) as scratch, scratch.open("wb") as stream:
+    with together(path, if_changed=True) as (scratch,), scratch.open("wb") as stream:
         save: Any = np.savez_compressed if compress else np.savez
         save(stream, **arrays)
 
@@ -80,14 +80,15 @@ def read_record(folder: Path) -> dict[str, Any]:
 
 
 @contextmanager
-def writing(output: PathLike, name: str) -> Iterator[Path]:
+def writing(output: PathLike, record: dict[str, Any]) -> Iterator[Path]:
     """Hold a store for writing, unless that would overwrite files that are not a fit's."""
     folder = output_folder(output).resolve()
+    spare((folder / file for file in FIT_FILES), record.get("inputs"))
     taken = [file for file in FIT_FILES if (folder / file).exists()]
     if taken and not holds_fit(folder):
         raise InputError(f"{folder / taken[0]} is not part of a fit: choose another folder.")
     with locks.writing(folder):
-        yield output_folder(folder / name)
+        yield output_folder(folder / record["store"])
 
 
 def read_chunk(store: Path, number: int, names: Iterable[str] | None = None) -> Chunk:
@@ -148,10 +149,7 @@ def _write_tables(store: Path, count: int, areas: Path, statistics: Path) -> Non
 def finish(store: Path, record: dict[str, Any], estimates: pd.DataFrame) -> None:
     """Make this store the folder's fit, and drop any other. Files that are right stay untouched."""
     folder = store.parent
-    try:
-        read_estimates(store)
-    except InputError:
-        _write_estimates(store, estimates)
+    _write_estimates(store, estimates)
     outputs = [folder / name for name in FIT_FILES]
     with together(*outputs, if_changed=True) as (statistics, areas, run):
         _write_tables(store, record["chunks"], areas, statistics)

@@ -41,15 +41,12 @@ def _estimates(original: Stored, factor: float) -> pd.DataFrame:
     edged = table["statistic"].isin(["bin", "mean"]).to_numpy()
     money = table["statistic"].isin(["mean", "quantile", "share_mean"]).to_numpy()
     table = notes.typed(table)
-    for name in table.columns.intersection(
-        ["from", "to", "estimate", "moe", "at_least", "at_most"]
-    ):
-        values, rows = (
-            table[name].to_numpy(float, copy=True),
-            edged if name in ("from", "to") else money,
-        )
-        values[rows] = _times(values[rows], factor)
-        table[name] = values
+    amounts = ("estimate", "moe", "at_least", "at_most")
+    for names, rows in ((("from", "to"), edged), (amounts, money)):
+        for name in table.columns.intersection(names):
+            values = table[name].to_numpy(float, copy=True)
+            values[rows] = _times(values[rows], factor)
+            table[name] = values
     return notes.worded(table)
 
 

@@ -115,7 +115,7 @@ class Stored:
     def save(self, output: PathLike) -> None:
         """Write the fit to a folder, in place of any earlier one."""
         estimates = self.estimates
-        with folder.writing(output, self.record["store"]) as store:
+        with folder.writing(output, self.record) as store:
             for number in range(self.record["chunks"]):
                 if not folder.has_chunk(store, number):
                     folder.write_chunk(store, number, self.chunk(number))

@@ -10,8 +10,9 @@ from lprln import __version__
 from lprln.census.geography import group_areas
 from lprln.census.reader import read
 from lprln.errors import InputError, listing, warn
-from lprln.estimates import peers
+from lprln.estimates import notes, peers
 from lprln.runtime.files import PathLike, output_folder, write_csv, write_json
+from lprln.runtime.protection import spare
 from lprln.studies.estimators import (
     METRICS,
     Estimator,
@@ -24,6 +25,7 @@ from lprln.studies.estimators import (
 )
 
 _HELD_OUT = ("quantile", "gini", "share", "share_mean")
+_FILES = ("holdout", "holdout-regions", "predictions")  # for the tables of an `Evaluation`
 
 
 class Evaluation(NamedTuple):
@@ -53,7 +55,7 @@ def split(table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame, list[Target]
     """
     is_median = (table["statistic"] == "quantile") & (table["to"] == 0.5)
     hidden = table["statistic"].isin(_HELD_OUT) & ~is_median
-    censored = table["note"].astype(str).str.startswith("censored")
+    censored = notes.kinds(notes.typed(table)) == "censored"
     held = table[hidden & (table["estimate"].notna() | censored)]
     if held.empty:
         raise InputError(
@@ -153,6 +155,8 @@ def holdout(
             warn(f"In no region, so only in the overall scores: {listing(unmatched)}.")
         published.insert(0, "region", published["area"].map(regions))
     folder = None if output is None else output_folder(output)
+    if folder:
+        spare((folder / f"{name}.csv" for name in _FILES), estimates, table.attrs.get("inputs"), by)
 
     tables: dict[str, pd.DataFrame] = {}
     for model in models:
@@ -189,9 +193,7 @@ def holdout(
         overall, None if by is None else score(predictions, "region"), predictions
     )
     if folder:
-        for name, result in zip(
-            ("holdout", "holdout-regions", "predictions"), evaluation, strict=True
-        ):
+        for name, result in zip(_FILES, evaluation, strict=True):
             if result is None:  # an earlier run's regions would no longer match
                 (folder / f"{name}.csv").unlink(missing_ok=True)
             else:

@@ -18,6 +18,7 @@ from lprln.estimates import peers
 from lprln.indices import segregation
 from lprln.regression import read_variables, regress
 from lprln.runtime.files import PathLike, fingerprint, output_folder, unguard, write_csv
+from lprln.runtime.protection import spare
 
 
 @dataclass
@@ -183,8 +184,8 @@ def study(
     options = {"draws": draws, "seed": seed, "jobs": jobs, "scheduler": scheduler}
     options["progress"] = progress
     folder = output_folder(output)
-    if any(folder.samefile(path.parent) for paths in inputs.covariates.values() for path in paths):
-        raise InputError(f"{folder} holds the covariates, which would be overwritten: use another.")
+    written = (*folder.glob("covariates-*.csv"), *folder.glob("indices-*.csv"))
+    spare((*written, folder / "regression.csv"), files, *inputs.covariates.values())
 
     counties, variables = None, {}
     for group in dict.fromkeys(group_name(name.strip()) for name in asked):

@@ -13,6 +13,7 @@ function make(tag, ...children) {
   return element;
 }
 const capital = text => text[0].toUpperCase() + text.slice(1);
+const joined = (...notes) => notes.filter(Boolean).join("; ");
 const nameOf = area => areas[area].name || areas[area].id;
 
 // Numbers
@@ -31,11 +32,11 @@ function shown(statistic, value) {
   return statistic.kind == "income" ? money(value, statistic.digits, statistic.digits) : digits(value, statistic.digits);
 }
 
-// An estimate, and its interval or the reason why it has no figure.
+// An estimate, its interval, and the cautions on it or the reason why it has no figure.
 function described(statistic, area) {
   const [estimate, lower, upper] = statistic.values.map(values => values[area]);
   const interval = lower == null ? "" : shown(statistic, lower) + (upper == null ? " or more" : " to " + shown(statistic, upper));
-  return [shown(statistic, estimate), interval, statistic.reasons?.[area] ?? ""];
+  return [shown(statistic, estimate), interval, joined(areas[area].note, statistic.reasons?.[area])];
 }
 
 function sentence(statistic, area, words = "") {
@@ -57,7 +58,7 @@ function classify({values: [estimates, lowers, uppers]}) {
   const place = (value, among) => among.filter(cut => value >= cut).length;
   const looks = estimates.map((estimate, area) => ({
     colour: estimate == null ? BLANK : colour(place(estimate, breaks)),
-    doubtful: estimate != null && (areas[area].status != "ok" || lowers[area] != null &&
+    doubtful: estimate != null && (areas[area].marked || lowers[area] != null &&
       (uppers[area] == null || place(uppers[area], breaks) - place(lowers[area], breaks) >= 3)),
   }));
   return {looks, classes: sorted.length ? [sorted[0], ...breaks].map((from, k) => ({from, to: breaks[k], colour: colour(k)})) : []};
@@ -92,8 +93,8 @@ async function showOverview() {
   const chosen = statistic(), classes = classify(chosen), {looks} = classes;
   showLegend(chosen, classes);
   looks.forEach((look, area) => {
-    const [estimate, interval] = described(chosen, area);
-    look.tip = `${nameOf(area)}: ${estimate}` + (interval && ` (${interval})`);
+    const [estimate, interval, note] = described(chosen, area);
+    look.tip = `${nameOf(area)}: ${estimate}` + (interval && ` (${interval})`) + (note && `: ${note}`);
   });
   const width = $("frame").offsetWidth, height = Math.min(Math.round(0.9 * width), 480);
   if (shapes) {
@@ -120,7 +121,7 @@ function centreOnChosen() {
 
 async function showDensity() {
   const {curve, notes, status} = areas[state.area];
-  $("notes").textContent = [{skipped: "Not fitted", unconverged: "The fit did not converge, so do not rely on it"}[status], notes && `Notes: ${notes}`]
+  $("notes").textContent = [{skipped: "Not fitted", unconverged: "The fit did not converge, so do not rely on it", doubtful: "The fit failed its own check, so do not rely on it"}[status], notes && `Notes: ${notes}`]
     .filter(Boolean).map(text => `${text}.`).join(" ");
   $("density").hidden = $("caption").hidden = !curve;
   if (!curve) return;
@@ -129,7 +130,7 @@ async function showDensity() {
     curve.bars.length && (curve.from_bins ? "Grey bars are the published bins, without any open top bin." : "Grey bars span the published percentiles."),
     curve.zeros && "Incomes of zero or less are counted, but not drawn.",
   ].filter(Boolean).join(" ");
-  const titles = {x: "Income", y: `${capital(unit)} per ${money(curve.step)}`};
+  const titles = {x: capital(content.income || "income"), y: `${capital(unit)} per ${money(curve.step)}`};
   await embed("density", densityChart(curve, limit().income, titles, $("area").offsetWidth), "The spread of incomes in the chosen area.");
 }
 
@@ -175,8 +176,8 @@ function showTable() {
     const open = async () => { await choose(area); centreOnChosen(); $("area").focus(); };
     const heading = make("th", button(nameOf(area), `row-${area}`, open), make("small", nameOf(area) == areas[area].id ? "" : areas[area].id));
     const cells = wanted.map((column, k) => {
-      const [estimate, interval] = described(column, area);
-      return make("td", estimate, make("small", interval), make("small", doubts[k][area].doubtful ? "too uncertain" : ""));
+      const [estimate, interval, note] = described(column, area);
+      return make("td", estimate, make("small", interval), make("small", joined(doubts[k][area].doubtful && "too uncertain", note)));
     });
     return Object.assign(make("tr", Object.assign(heading, {scope: "row"}), ...cells), {ariaCurrent: area == state.area});
   }));
@@ -192,10 +193,11 @@ function download() {
   const text = cell => `"${cell.replace(/^(?='*\s*[=+\-@\t\r])/, "'").replaceAll('"', '""')}"`;
   const wanted = [...new Map([...content.statistics, ...columns()].map(each => [each.name, each])).values()];
   const ends = content.intervals ? ["", "_lower", "_upper"] : [""];
-  const lines = [["area", "name", "status", ...wanted.flatMap(({name}) => ends.map(end => name + end))].map(text)];
+  const lines = [["area", "name", "status", ...wanted.flatMap(({name}) => ends.map(end => name + end)), "note"].map(text)];
   for (const area of listed()) {
-    const {id, name, status} = areas[area];
-    lines.push([...[id, name, status].map(text), ...wanted.flatMap(({values}) => ends.map((_, k) => values[k][area]))]);
+    const {id, name, status, note} = areas[area];
+    const own = wanted.map(({name, reasons}) => reasons?.[area] && `${name}: ${reasons[area]}`);
+    lines.push([...[id, name, status].map(text), ...wanted.flatMap(({values}) => ends.map((_, k) => values[k][area])), text(joined(note, ...own, content.income))]);
   }
   const file = new Blob(["\ufeff", ...lines.map(line => line.join(",") + "\r\n")], {type: "text/csv"});
   Object.assign(make("a"), {href: URL.createObjectURL(file), download: "incomes.csv"}).click();
