@@ -63,11 +63,10 @@ def _geopackage(table: pd.DataFrame, path: Path, boundaries: Any) -> None:
 
     from lprln.reading.boundaries import outlines
 
-    if len(alike := table.columns[table.columns.str.lower().duplicated(keep=False)]):
-        raise InputError(
-            f"A GeoPackage ignores case, so it cannot hold both of {listing(alike, 2)}: "
-            "rename one of the limits."
-        )
+    lower = table.columns.str.lower()
+    if lower.has_duplicates:
+        alike = " and ".join(table.columns[lower == lower[lower.duplicated()][0]])
+        raise InputError(f"A GeoPackage ignores case, so it cannot hold {alike}: rename a limit.")
     shapes = outlines(boundaries, table["area"].unique())
     if len(lacking := table["area"][~table["area"].isin(shapes.index)].unique()):
         warn(f"Written without a shape, for want of a boundary: {listing(lacking)}.")

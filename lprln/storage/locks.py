@@ -25,12 +25,16 @@ def writing(folder: Path) -> Iterator[None]:
     """Hold a folder against other runs."""
     with ExitStack() as held:
         try:
-            held.enter_context(FileLock(folder / ".lock", timeout=0))
-        except Timeout:
+            if sys.platform == "win32":
+                held.enter_context(FileLock(folder / ".lock", timeout=0))
+            else:  # filelock may fall back on a marker file, which a killed run would leave behind
+                stream = held.enter_context((folder / ".lock").open("ab"))
+                fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except (Timeout, BlockingIOError):
             raise InputError(
                 f"Another run is using {folder}: wait for it, or choose another folder."
             ) from None
-        except (NotImplementedError, OSError):  # some clusters' file systems have no locks
+        except OSError:  # some clusters' file systems have no locks
             pass
         yield
 

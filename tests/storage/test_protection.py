@@ -25,9 +25,10 @@ posix = pytest.mark.skipif(os.name != "posix", reason="needs links, flock and li
 def here(county, tmp_path, monkeypatch):
     """A working folder with a fit, its input, limits, an index and a GeoPackage of two layers."""
     monkeypatch.chdir(tmp_path)
+    county = county.assign(area=county["area"].str.replace("99001", "29019"))
     county.to_csv("incomes.csv", index=False)
     assert main(f"{FIT} --year 2020".split()) == 0
-    Path("limits.csv").write_text("county,low\n99001,41000\n")
+    Path("limits.csv").write_text("county,low\n29019,41000\n")
     Path("index.csv").write_text("year,level\n2020,1\n2021,2\n")
     squares = [box(k, 0, k + 1, 1) for k in range(8)]
     shapes = gpd.GeoDataFrame({"GEOID": county["area"].unique()}, geometry=squares, crs=4326)
@@ -100,7 +101,7 @@ def test_its_own_earlier_output_is_replaced(here):
 
 def test_a_geopackage_cannot_tell_limits_apart_by_case(here):
     options = {"wide": True, "output": "out.gpkg", "boundaries": "tracts.geojson"}
-    with pytest.raises(lprln.InputError, match=r"ignores case.*cdf_low, cdf_LOW"):
+    with pytest.raises(lprln.InputError, match=r"ignores case.*cdf_low and cdf_LOW"):
         lprln.load("fit").table(below={"low": 3e4, "LOW": 4e4}, **options)
 
 
