@@ -113,6 +113,36 @@ KINDS = {
         "understated: a little where areas vary widely, and much where they are alike."
     ),
     # Merging
+    "combines": Kind("combines {count} areas", of="area"),
+    "split": Kind(
+        "has only a part of {count} area(s), so its intervals are wider", "splits areas", of="area"
+    ),
+    "partly_fitted": Kind(
+        "the {what} partly fitted, for {count} of the areas", "partly fitted", of="area"
+    ),
+    "equal_weights": Kind(
+        "no household counts, so its areas are given equal weights",
+        "areas weighted equally",
+        "give the input a count of households",
+        of="area",
+    ),
+    "twice": Kind(
+        "counts households of {areas} twice",
+        "households counted twice",
+        "merge groups that do not overlap",
+        of="area",
+    ),
+    "outside": Kind(
+        "turns on who lives outside the polygons in {areas}",
+        "partly outside the polygons",
+        "say who lives there with --outside empty or --outside even, or give --population",
+        of="area",
+    ),
+    "absent": Kind(
+        "lacks {areas}, which the fit does not have",
+        "partial",
+        "fit those areas too, or leave them out of the grouping",
+    ),
     "mixture": Kind(
         "a mixture of fits, whose intervals are too narrow", "intervals too narrow", of="fit"
     ),

@@ -7,7 +7,7 @@ describes the arrays.
 """
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -114,6 +114,27 @@ def unpack(chunk: Chunk, position: int) -> Distribution:
     """The draws of a chunk's fitted area."""
     knots, values = decode(arrays(chunk), position)
     return Distribution(knots, values[: len(knots) - 1].T, values[len(knots) - 1 :].T)
+
+
+def take(chunk: Chunk, position: int) -> Packed:
+    """A chunk's fitted area as it was packed."""
+    first, last = np.r_[0, chunk["bins"].cumsum()][position : position + 2]
+    low, step = (chunk[name][2 * first : 2 * last] for name in ("low", "step"))
+    row = np.count_nonzero(chunk["step"][: 2 * first])
+    codes = chunk["codes"][row : row + np.count_nonzero(step)]
+    knots = chunk["knots"][first + position : last + position + 1]
+    return Packed(chunk["summary"][position], knots, low, step, codes)
+
+
+def thinned(chunk: Chunk, areas: Container[str]) -> Chunk:
+    """A chunk with the draws of only these areas. The others' are NaN, and take no room."""
+    wanted = np.array([area in areas for area in fitted_areas(from_bytes(chunk["rows"]))], bool)
+    kept = np.repeat(wanted, 2 * chunk["bins"])
+    return dict(chunk) | {
+        "low": np.where(kept, chunk["low"], np.nan),
+        "step": np.where(kept, chunk["step"], 0),
+        "codes": chunk["codes"][kept[chunk["step"] > 0]],
+    }
 
 
 def fitted_areas(rows: Sequence[Row]) -> list[str]:

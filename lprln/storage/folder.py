@@ -109,18 +109,24 @@ def has_chunk(store: Path, number: int) -> bool:
         return False
 
 
-def read_estimates(store: Path) -> pd.DataFrame:
-    """The table that was fitted."""
-    arrays = _read(store / "estimates.npz", ("header", "note"), others=True)
+def read_table(path: Path) -> pd.DataFrame:
+    """Undo `write_table`."""
+    arrays = _read(path, ("header",), others=True)
     header = from_bytes(arrays.pop("header"))
     for name, labels in header["text"].items():
         arrays[name] = pd.Categorical.from_codes(arrays[name], labels)
     table = pd.DataFrame(arrays)
     table.attrs = header["attrs"]
-    return notes.typed(table)  # which formats 1 and 2 need
+    return table
 
 
-def _write_estimates(store: Path, table: pd.DataFrame) -> None:
+def read_estimates(store: Path) -> pd.DataFrame:
+    """The table that was fitted."""
+    return notes.typed(read_table(store / "estimates.npz"))  # which formats 1 and 2 need
+
+
+def write_table(path: Path, table: pd.DataFrame) -> None:
+    """Save a table of numbers and text."""
     arrays, text = {}, {}
     for name, column in table.items():
         if column.dtype.kind == "f":
@@ -130,7 +136,7 @@ def _write_estimates(store: Path, table: pd.DataFrame) -> None:
             arrays[name], text[name] = codes.astype(np.int32), list(labels)
     header = to_bytes({"text": text, "attrs": table.attrs})
     # The header is last, so that an archive which has lost its end is seen to be damaged.
-    _write(store / "estimates.npz", {**arrays, "header": header}, compress=True)
+    _write(path, {**arrays, "header": header}, compress=True)
 
 
 def _write_tables(store: Path, count: int, areas: Path, statistics: Path) -> None:
@@ -149,7 +155,7 @@ def _write_tables(store: Path, count: int, areas: Path, statistics: Path) -> Non
 def finish(store: Path, record: dict[str, Any], estimates: pd.DataFrame) -> None:
     """Make this store the folder's fit, and drop any other. Files that are right stay untouched."""
     folder = store.parent
-    _write_estimates(store, estimates)
+    write_table(store / "estimates.npz", estimates)
     outputs = [folder / name for name in FIT_FILES]
     with together(*outputs, if_changed=True) as (statistics, areas, run):
         _write_tables(store, record["chunks"], areas, statistics)

@@ -62,7 +62,8 @@ def scaled(stored: Stored, factor: float, year: int | None) -> Stored:
         "settings": stored.record["settings"] | prices,
         "store": f"draws-{fingerprint(stored.record['store'], prices)}",
     }
-    return Stored(record, partial(_chunk, stored, factor), partial(_estimates, stored, factor))
+    source, estimates = partial(_chunk, stored, factor), partial(_estimates, stored, factor)
+    return Stored(record, source, estimates, lambda: stored.origin)
 
 
 def as_published(stored: Stored) -> Stored:

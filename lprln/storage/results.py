@@ -33,6 +33,7 @@ class AreaResult:
     unbounded_mean: bool = False  # whether the mean has no posterior expectation
     cap: float = nan  # on incomes, for the mean, the shares and the Gini
     blur: float = 0.0  # how unlike its estimates it may be, for being cut out of other areas
+    outside: float = 0.0  # the households that it gains if nobody lives outside a merge's polygons
 
     def __post_init__(self) -> None:
         found = [one for one in self.cautions if one.kind not in ("tiny", "unbounded_mean")]

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,10 +25,21 @@ if TYPE_CHECKING:
 Areas = str | Iterable[str] | None
 
 
-class Stored:
-    """The record of a fit, its chunks, and the estimates that it fitted.
+class Origin(NamedTuple):
+    """What a merged fit was made from, however many merges ago."""
 
-    The last two are held in memory, or are functions that read them when they are needed.
+    fit: "Stored"  # in its published prices, and perhaps without the draws that no merge needs
+    parts: pd.DataFrame  # of its areas in the merged ones: see `Stored.parts`
+
+
+def _read_origin(store: Path) -> Origin:
+    return Origin(contents(store / "origin"), folder.read_table(store / "parts.npz"))
+
+
+class Stored:
+    """The record of a fit, its chunks, the estimates that it fitted, and its origin if merged.
+
+    The last three are held in memory, or are functions that read them when they are needed.
     """
 
     def __init__(
@@ -36,9 +47,10 @@ class Stored:
         record: dict[str, Any],
         source: Sequence[Chunk] | Callable[[int, Iterable[str] | None], Chunk],
         estimates: pd.DataFrame | Callable[[], pd.DataFrame],
+        origin: Origin | Callable[[], Origin | None] | None = None,
     ) -> None:
         self.record, self.settings = record, Settings.of(record["settings"])
-        self._source, self._estimates = source, estimates
+        self._source, self._estimates, self._origin = source, estimates, origin
         self._open: tuple[int, Chunk] = (-1, {})
 
     @classmethod
@@ -49,7 +61,8 @@ class Stored:
         reader = partial(folder.read_chunk, store)
         locks.pin(store, reader)
         later = partial(folder.read_estimates, store)
-        return cls(record, reader, later if estimates is None else estimates)
+        origin = partial(_read_origin, store) if record.get("origin") else None
+        return cls(record, reader, later if estimates is None else estimates, origin)
 
     def chunk(self, number: int, names: Iterable[str] | None = None) -> Chunk:
         """A chunk, of which only the named arrays need be read."""
@@ -69,6 +82,19 @@ class Stored:
         if callable(self._estimates):
             self._estimates = self._estimates()
         return self._estimates
+
+    @cached_property
+    def origin(self) -> Origin | None:
+        """What the fit was merged from. Formats 1 and 2 do not say."""
+        return self._origin() if callable(self._origin) else self._origin
+
+    @cached_property
+    def parts(self) -> pd.DataFrame:
+        """The original areas in each fitted one: ``group, area, geography, weight, households``."""
+        rows = self.select(None)
+        parts = self.origin.parts if self.origin else rows.assign(group=rows["area"], weight=1.0)
+        text = dict.fromkeys(("group", "area", "geography"), object)
+        return parts[[*text, "weight", "households"]].astype(text).reset_index(drop=True)
 
     def warn(self) -> None:
         """Warn of the areas that are marked, with the remedy."""
@@ -91,13 +117,20 @@ class Stored:
             raise InputError(f"Area {area!r} was skipped: {self.rows.at[area, 'notes']}.")
         return self.rows.at[area, "chunk"], self.rows.at[area, "position"]
 
-    def distribution(self, area: str) -> Distribution:
-        """An area's kept draws."""
+    def _held(self, area: str) -> tuple[Chunk, int]:
         number, position = self.locate(str(area))
         held = self._open
         if held[0] != number:
             held = self._open = number, self.chunk(number)
-        return chunks.unpack(held[1], position)
+        return held[1], position
+
+    def distribution(self, area: str) -> Distribution:
+        """An area's kept draws."""
+        return chunks.unpack(*self._held(area))
+
+    def packed(self, area: str) -> chunks.Packed:
+        """An area's summary and draws as they are stored, for another fit to take."""
+        return chunks.take(*self._held(area))
 
     def summaries(self, rows: pd.DataFrame) -> Array:
         """The standard statistics of some rows, as they were computed from all the draws."""
@@ -119,6 +152,9 @@ class Stored:
             for number in range(self.record["chunks"]):
                 if not folder.has_chunk(store, number):
                     folder.write_chunk(store, number, self.chunk(number))
+            if self.origin:
+                self.origin.fit.save(store / "origin")
+                folder.write_table(store / "parts.npz", self.origin.parts)
             folder.finish(store, self.record, estimates)
 
 
