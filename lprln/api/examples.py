@@ -1,14 +1,19 @@
 """Estimates to try the package on, with no download."""
 
+import os
+from tempfile import TemporaryDirectory
+
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from lprln.api import city
 from lprln.census.reader import read
-from lprln.errors import check_choice
+from lprln.errors import InputError, check_choice, listing
 from lprln.estimates import PAPER_KNOTS
 from lprln.estimates.margins import Z90
 from lprln.runtime.arrays import Array
+from lprln.runtime.files import PathLike, atomic, output_folder
 
 _BOONE_KNOTS = 1000 * np.array([0, 10, 15, 25, 35, 50, 75, 100, 150, 200, np.nan])
 # Per cent of households: ACS 2011-2015, table S1901, as printed by Simpson and colleagues.
@@ -78,22 +83,46 @@ def _synthetic(tracts: int = 40) -> list[tuple]:
     return rows
 
 
-def example(name: str = "boone") -> pd.DataFrame:
+def _city(output: PathLike) -> pd.DataFrame:
+    """Write the city's files, unless that would replace another, and read its last release."""
+    folder = output_folder(output)
+    files = {folder / name: text.encode() for name, text in city.files().items()}
+    present = [path for path in files if os.path.lexists(path)]
+    if other := [p.name for p in present if not p.is_file() or p.read_bytes() != files[p]]:
+        raise InputError(
+            f"The example would replace {listing(other)} in {folder}: choose another folder."
+        )
+    for path in files.keys() - present:
+        with atomic(path) as scratch:
+            scratch.write_bytes(files[path])
+    return read(folder / city.INCOME_FILE.format(city.YEARS[-1]))
+
+
+def example(name: str = "boone", *, output: PathLike | None = None) -> pd.DataFrame:
     """Example estimates, as `read` would return them.
 
     Parameters
     ----------
-    name : {"boone", "synthetic"}
+    name : {"boone", "synthetic", "city"}
         "boone" is the ten bins of six real tracts in Boone County, Missouri (ACS 2011-2015),
         as the paper prints them. It gives no margins or household counts, so each tract stands
         in with 1,000 households, from which a fit approximates margins. "synthetic" is a
-        made-up county of 40 tracts, with every kind of estimate.
+        made-up county of 40 tracts, with every kind of estimate. "city" is table S1901 for a
+        synthetic city of 48 tracts, in 2019-2023.
+    output : path, optional
+        For "city": a folder in which to write it as downloads, with two earlier releases,
+        boundaries, wards, income limits and household sizes. No file there is replaced.
 
     Examples
     --------
     >>> example("boone")["area"].nunique()
     6
     """
-    check_choice("The example", name, ("boone", "synthetic"))
+    check_choice("The example", name, ("boone", "synthetic", "city"))
+    if name == "city":
+        with TemporaryDirectory() as scratch:
+            return _city(scratch if output is None else output)
+    if output is not None:
+        raise InputError('Only the city has files to write: call example("city", output=...).')
     table = pd.DataFrame(_boone() if name == "boone" else _synthetic(), columns=_COLUMNS)
     return read(table.assign(geography="tract"))

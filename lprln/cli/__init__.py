@@ -16,7 +16,17 @@ from typing import Any, NoReturn
 from lprln import __version__
 from lprln.errors import InputError, LprlnWarning
 
-COMMANDS = ("fit", "combine", "table", "compare", "report", "segregation", "regress", "fetch")
+COMMANDS = (
+    "example",
+    "fit",
+    "combine",
+    "table",
+    "compare",
+    "report",
+    "segregation",
+    "regress",
+    "fetch",
+)
 STUDIES = ("simulation", "holdout", "metros")
 
 
