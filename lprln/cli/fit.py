@@ -4,9 +4,8 @@ import argparse
 import sys
 from typing import Any
 
-from lprln.cli.options import add_output, add_run_options
+from lprln.cli.options import DEFAULT_MODEL_CAUTION, add_model, add_output, add_run_options
 from lprln.errors import InputError
-from lprln.models.registry import MODELS
 
 
 def register(commands: Any) -> None:
@@ -17,7 +16,7 @@ def register(commands: Any) -> None:
     add("files", nargs="*", metavar="FILE", help="downloads, folders or zips of income tables")
     add("--example", action="store_true", help="fit the six Boone County tracts of the paper")
     add_output(parser)
-    add("--model", choices=tuple(MODELS), default="paper", help="default paper")
+    add_model(parser)
     add("--engine", choices=("fast", "stan"), default="fast", help="sampler (default fast)")
     add("--group", metavar="GROUP", help="householders: all (default), white, black, ...")
     add(
@@ -84,4 +83,6 @@ def run(arguments: argparse.Namespace) -> None:
         lines.append(
             f"The summary uses {settings['draws']:,} draws; {settings['keep']} are stored."
         )
+    if settings["model"] == "paper" and not arguments.model_named:
+        lines.append(DEFAULT_MODEL_CAUTION)
     print(*lines, sep="\n", file=sys.stderr)

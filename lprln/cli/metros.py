@@ -1,10 +1,10 @@
 """``lprln study metros``"""
 
 import argparse
+import sys
 from typing import Any
 
-from lprln.cli.options import add_output, add_run_options
-from lprln.models.registry import MODELS
+from lprln.cli.options import DEFAULT_MODEL_CAUTION, add_model, add_output, add_run_options
 
 
 def register(commands: Any) -> None:
@@ -24,7 +24,7 @@ def register(commands: Any) -> None:
         "and county or metro tables for the Gini",
     )
     add_output(parser)
-    add("--model", choices=tuple(MODELS), default="paper", help="default paper")
+    add_model(parser)
     add("--groups", metavar="LIST", help="default all, and each group that has covariates")
     add("--top-metros", type=int, default=100, metavar="N", help="how many metros (default 100)")
     add("--draws", type=int, default=1000, metavar="N", help="draws of each fit (default 1000)")
@@ -39,3 +39,5 @@ def run(arguments: argparse.Namespace) -> None:
     names = ("model", "groups", "top_metros", "draws", "seed", "jobs", "scheduler")
     options = {name: getattr(arguments, name) for name in names}
     study(arguments.files, arguments.output, progress=not arguments.quiet, **options)
+    if not (arguments.model_named or arguments.quiet):
+        print(DEFAULT_MODEL_CAUTION, file=sys.stderr)

@@ -1,6 +1,29 @@
 """Options that several commands share."""
 
 import argparse
+from typing import Any
+
+from lprln.models.registry import MODELS
+
+DEFAULT_MODEL_CAUTION = (
+    "The default model is the paper's, whose intervals are too narrow: prefer --model pooled."
+)
+
+
+class _NamedModel(argparse.Action):
+    def __call__(
+        self, _: Any, arguments: argparse.Namespace, model: Any, *__: Any, **___: Any
+    ) -> None:
+        arguments.model, arguments.model_named = model, True
+
+
+def add_model(parser: argparse.ArgumentParser) -> None:
+    """Add ``--model``, and record in `model_named` whether the user gave it."""
+    about = "default paper, as published; we recommend pooled"
+    parser.add_argument(
+        "--model", choices=tuple(MODELS), default="paper", action=_NamedModel, help=about
+    )
+    parser.set_defaults(model_named=False)
 
 
 def add_output(parser: argparse.ArgumentParser) -> None:
