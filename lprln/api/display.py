@@ -10,6 +10,7 @@ from lprln.density.distribution import Distribution
 from lprln.errors import InputError
 from lprln.models.base import CHAINS
 from lprln.models.registry import model_named
+from lprln.questions.printing import rounded
 from lprln.storage.stored import Stored
 
 _SHOWN = ("p10", "p50", "p90", "gini")
@@ -19,15 +20,15 @@ def headline(stored: Stored) -> str:
     """The model, and how many areas have each status."""
     areas, title = stored.rows, model_named(stored.settings.model).title
     counts = ", ".join(f"{n:,} {status}" for status, n in areas["status"].value_counts().items())
-    return f"{title}, {len(areas):,} area{'s' * (len(areas) != 1)} ({counts})"
+    noun = "area" if len(areas) == 1 else "areas"
+    return f"{title}, {len(areas):,} {noun} ({counts})"
 
 
 def _cell(row: pd.Series) -> str:
-    spec = ".3f" if row["statistic"] == "gini" else ",.0f" if row["estimate"] >= 1000 else ".3g"
-    text = format(row["estimate"], spec)
+    text = rounded(row["estimate"])
     if np.isnan(row["lower"]):
         return text
-    return f"{text}<br><small>{row['lower']:{spec}} to {row['upper']:{spec}}</small>"
+    return f"{text}<br><small>{rounded(row['lower'])} to {rounded(row['upper'])}</small>"
 
 
 def html(stored: Stored) -> str:

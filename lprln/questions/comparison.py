@@ -12,6 +12,7 @@ from lprln.models.base import Settings
 from lprln.questions import export, table
 from lprln.questions.answers import answer, in_batches
 from lprln.questions.prices import in_dollars
+from lprln.questions.printing import results
 from lprln.questions.vocabulary import Names, Statistic, names
 from lprln.runtime.arrays import Array
 from lprln.runtime.files import PathLike
@@ -237,4 +238,4 @@ def compare(
     found = table.noted(found, _both(*(fit.settings.income() for fit in fits)))
     found.attrs = facts
     export.write(found, output, boundaries)
-    return found
+    return results(found, found.attrs)
