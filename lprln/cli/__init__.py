@@ -11,6 +11,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
+from pathlib import Path
 from typing import Any, NoReturn
 
 from lprln import __version__
@@ -59,6 +60,15 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     print(f"lprln: warning: {message}", file=sys.stderr)
 
 
+def _spare_inputs(options: dict[str, Any]) -> None:
+    """Refuse any command's output file, or a table in its output folder, that is also an input."""
+    if output := options.pop("output", None):
+        from lprln.runtime.protection import FIT_FILES, spare
+
+        path = Path(output).expanduser()
+        spare([path, *(path / name for name in (*FIT_FILES, "simulation.csv"))], *options.values())
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
     for stream in (sys.stdout, sys.stderr):  # a table that is piped is the same everywhere
@@ -69,6 +79,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("default", LprlnWarning)
             warnings.showwarning = _show_warning
+            _spare_inputs(vars(arguments).copy())
             arguments.run(arguments)
     except InputError as error:
         print(f"lprln: {error}", file=sys.stderr)

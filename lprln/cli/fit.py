@@ -73,11 +73,12 @@ def run(arguments: argparse.Namespace) -> None:
     )
     if arguments.quiet:
         return
-    settings, areas = fit.settings, fit.areas
+    settings = fit.settings
     lines = [f"{headline(fit._stored)}: saved in {arguments.output}."]
     if settings["prior"]:
         lines.append(f"The prior is centred on {settings['prior']['source']}.")
-    if count := areas["notes"].str.contains("margins approximated").sum():
+    cautions = fit._stored.rows["cautions"]
+    if count := sum(any(one.kind == "approximated" for one in own) for own in cautions):
         lines.append(f"Margins were approximated for {count:,} of the areas; see areas.csv.")
     if settings["keep"] < settings["draws"]:
         lines.append(

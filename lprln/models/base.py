@@ -57,7 +57,8 @@ class Settings:
     def units(self) -> dict[str, Any]:
         """What a table of results is measured in."""
         prices = {"currency": self.currency, "price_year": self.price_year or self.year}
-        return prices | {"universe": self.universe}
+        units = prices | {"universe": self.universe}
+        return units | {"income": self.income()} if self.income() else units
 
     def income(self) -> str:
         """What the incomes are, if they are not simply what a household gets in a year."""

@@ -28,15 +28,17 @@ def thousands() -> FuncFormatter:
 
 
 def money(units: Mapping[str, Any]) -> str:
-    """The currency and its year, in brackets, if they are known."""
-    known = [str(units[name]) for name in ("price_year", "currency") if units.get(name)]
-    return f" ({' '.join(known)})" * bool(units.get("currency"))
+    """The currency, its year and what the incomes are, in brackets, if they are known."""
+    names = ("price_year", "currency", "income") if units.get("currency") else ("income",)
+    known = " ".join(str(units[name]) for name in names if units.get(name))
+    return f" ({known})" if known else ""
 
 
 def label(statistic: str, units: Mapping[str, Any]) -> str:
     """A statistic's name, for an axis."""
     words = vocabulary.label(statistic, units.get("universe") or "households")
-    words += money(units) * vocabulary.is_money(statistic)
+    if vocabulary.is_money(statistic):
+        words += money(units)
     return f"{words}: difference" if units.get("difference") else words
 
 

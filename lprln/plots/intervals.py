@@ -35,6 +35,10 @@ def ranking(results: Fit | pd.DataFrame, statistic: str, *, ax: Axes | None = No
     rows = one_statistic(results, statistic).sort_values("estimate", ascending=False)
     names = rows["name"].fillna(rows["area"]) if "name" in rows else rows["area"]
     ax = _dots(names, rows[["estimate", "lower", "upper"]], ax)
+    if (marked := rows["area"].isin(rows.attrs.get("marked", ()))).any():
+        ranks = 1 + np.flatnonzero(marked)
+        ax.plot(rows["estimate"][marked], ranks, "kx", label="Marked as unreliable")
+        ax.legend(loc="lower right")
     ax.set_xlabel(label(statistic, rows.attrs), parse_math=False)
     if "probability" in rows:
         ax.axvline(0, color=COLOURS["published"], linewidth=1, zorder=0)

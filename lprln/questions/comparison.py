@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lprln.errors import InputError, listing, warn
-from lprln.estimates.cautions import Caution, brief
+from lprln.estimates.cautions import Caution, brief, grave
 from lprln.models.base import Settings
 from lprln.questions import export, table
 from lprln.questions.answers import answer, in_batches
@@ -236,6 +236,9 @@ def compare(
     found = table.noted(found, found["area"].map(words), first=True)
     found = table.noted(found, brief(said))
     found = table.noted(found, _both(*(fit.settings.income() for fit in fits)))
+    marks = zip(labels, *(side["cautions"].map(grave) for side in rows), strict=True)
+    if marked := [label for label, *either in marks if any(either)]:
+        facts["marked"] = marked
     found.attrs = facts
     export.write(found, output, boundaries)
     return results(found, found.attrs)

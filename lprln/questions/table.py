@@ -105,13 +105,18 @@ def noted(found: pd.DataFrame, words: str | Iterable[str], first: bool = False) 
 
 
 def marked(found: pd.DataFrame, stored: Stored, only_grave: bool = False) -> pd.DataFrame:
-    """A long or a wide table with each area's cautions, and what the incomes are, in its note."""
-    own = stored.rows["cautions"][found["area"].unique()]
-    words = {
-        area: cautions.brief(cautions.grave(c) if only_grave else c) for area, c in own.items()
-    }
-    found = noted(found, map(words.__getitem__, found["area"]), first=True)
-    return noted(found, stored.settings.income())
+    """A long or a wide table with each area's cautions, and what the incomes are, in its note.
+
+    Its ``attrs`` give the units, and any areas that a figure must show as ``marked``.
+    """
+    every = stored.rows["cautions"][found["area"].unique()]
+    grave = every.map(cautions.grave)
+    words = (grave if only_grave else every).map(cautions.brief)
+    found = noted(noted(found, found["area"].map(words), first=True), stored.settings.income())
+    found.attrs = stored.settings.units()
+    if areas := [area for area, own in grave.items() if own]:
+        found.attrs["marked"] = areas
+    return found
 
 
 def own_cautions(rows: pd.DataFrame, wanted: Sequence[Statistic]) -> Array:

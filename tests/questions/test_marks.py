@@ -143,3 +143,10 @@ def test_a_currency_that_was_saved_in_lower_case(tmp_path):
     path.write_text(path.read_text().replace('"USD"', '"usd"'))
     assert lprln.load(tmp_path).table(dollars=2020).equals(fit.table(dollars=2020))
     assert (lprln.compare(tmp_path, fit)["estimate"] == 0).all()
+
+
+def test_figures_show_the_mark(fit):
+    for results in (fit, lprln.compare(fit, fit)):
+        ax = lprln.plots.ranking(results, "p50")
+        (crosses,) = (line for line in ax.lines if line.get_marker() == "x")
+        assert [ax.get_yticklabels()[rank - 1].get_text() for rank in crosses.get_ydata()] == ["1"]

@@ -80,6 +80,8 @@ def test_no_command_writes_over_an_input_a_fit_or_a_layer(here, capsys):
         "report fit --boundaries tracts.geojson -o map.html": "is an input",
         "combine fit --by all -o alias": "would be lost",
         "fit other/summary.csv --model prln -q -o other": "is an input",
+        "fit incomes.csv --model pooled --pool fit/areas.csv -q -o fit": "is an input",
+        "combine fit --by other/areas.csv -o other": "is an input",
         "study holdout study/predictions.csv --models prln -q -o study": "is an input",
     }.items():
         assert cause in refused(command, capsys), command
