@@ -19,6 +19,7 @@ import pandas as pd
 from lprln.density.predictive import STATISTICS
 from lprln.errors import InputError
 from lprln.estimates import notes
+from lprln.models.registry import MODELS
 from lprln.runtime.arrays import Array
 from lprln.runtime.files import PathLike, output_folder, to_csv, together
 from lprln.runtime.protection import FIT_FILES, STORE, holds_fit, spare
@@ -53,17 +54,24 @@ def _read(path: Path, names: Iterable[str], others: bool = False) -> dict[str, A
         raise _damaged(path) from None
 
 
+def _is_whole(record: dict[str, Any], folder: Path) -> bool:
+    settings, count = record["settings"], record["chunks"]
+    return (
+        STORE.fullmatch(record["store"]) is not None
+        and settings["model"] in MODELS
+        and all(isinstance(settings[name], int) for name in ("draws", "keep", "seed"))
+        and count > 0
+        and not (folder / record["store"] / f"{count:05d}.npz").exists()
+    )
+
+
 def read_record(folder: Path) -> dict[str, Any]:
     """The contents of a fit's ``run.json``."""
     path = folder / "run.json"
     try:
         record = json.loads(path.read_text(encoding="utf-8"))
         newer = record["format"] > FORMAT
-        whole = newer or (
-            STORE.fullmatch(record["store"])
-            and len(range(record["chunks"])) > 0
-            and {"model", "draws", "keep", "seed"} <= record["settings"].keys()
-        )
+        whole = newer or _is_whole(record, folder)
     except OSError:
         if any(folder.glob("draws-*")):
             raise InputError(f"The fit in {folder} is unfinished: run it again.") from None

@@ -63,7 +63,7 @@ def scaled(stored: Stored, factor: float, year: int | None) -> Stored:
         "store": f"draws-{fingerprint(stored.record['store'], prices)}",
     }
     source, estimates = partial(_chunk, stored, factor), partial(_estimates, stored, factor)
-    return Stored(record, source, estimates, lambda: stored.origin)
+    return Stored(record, source, estimates, partial(getattr, stored, "origin"))
 
 
 def as_published(stored: Stored) -> Stored:

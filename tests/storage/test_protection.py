@@ -113,6 +113,10 @@ def flip(path, place):
     path.write_bytes(content)
 
 
+def replace(path, old, new):
+    path.write_text(path.read_text().replace(old, new))
+
+
 def without(path, name):
     path.write_text(
         json.dumps({k: v for k, v in json.loads(path.read_text()).items() if k != name})
@@ -127,6 +131,8 @@ def without(path, name):
         lambda store: without(store.parent / "run.json", "settings"),
         lambda store: without(store.parent / "run.json", "chunks"),
         lambda store: flip(store.parent / "run.json", 0),
+        lambda store: replace(store.parent / "run.json", '"chunks": 8', '"chunks": 7'),
+        lambda store: replace(store.parent / "run.json", '"prln"', '"prlo"'),
         shutil.rmtree,
     ],
 )
