@@ -22,6 +22,7 @@ MODULES = {
     "posterior.predictive": "density.predictive",
     "posterior.result": "api.result",
     "posterior.summary": "storage.summary",
+    "reading.boundaries": "census.boundaries",
     "style": "plots.style",
 }
 

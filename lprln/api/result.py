@@ -190,6 +190,8 @@ class Fit:
         to: str | None = None,
         jobs: int | None = None,
         progress: bool = False,
+        outside: str = "unknown",
+        population: Any = None,
     ) -> "Fit":
         """Merge areas into larger ones, or carry them to other boundaries.
 
@@ -199,7 +201,8 @@ class Fit:
             The new area of each old one. A table or file is a crosswalk, a Census delineation of
             metros, or the new areas' polygons. Areas that it leaves out are named in a warning.
         weight : str, optional
-            The crosswalk's column with the share of each area's households in its group.
+            The crosswalk's column with the share or count of each area's households in its group,
+            or the property of `population` that holds its counts.
         boundaries : path or GeoDataFrame, optional
             The fitted areas' own polygons, if `by` is polygons.
         method : {"estimates", "mixture"}
@@ -208,11 +211,17 @@ class Fit:
         from_, to : str, optional
             The columns of `by` that hold the old areas and the new ones.
         jobs, progress
-            As for `fit`.
+            As for `fit`. With progress, the account of the households is printed.
+        outside : {"unknown", "empty", "even"}
+            Who lives in the part of an area that no polygon covers: nobody, or its share by land.
+            If unknown, the estimate is that of "even", and the interval spans both.
+        population : path or GeoDataFrame, optional
+            Points or small polygons with counts, by which areas are split in place of land.
         """
         columns: dict[str, Any] = {"from_": from_, "to": to, "weight": weight}
         options = {"boundaries": boundaries, "method": method, "jobs": jobs, "progress": progress}
-        return Fit(merging.combine(self._stored, by, **columns, **options))
+        polygons = {"outside": outside, "population": population}
+        return Fit(merging.combine(self._stored, by, **columns, **options, **polygons))
 
     def save(self, output: PathLike) -> None:
         """Write the fit to a folder, from which `load` opens it. It replaces an earlier fit."""

@@ -10,10 +10,7 @@ from lprln.runtime.files import PathLike
 
 def read_cells(path: PathLike) -> pd.DataFrame:
     """The first table in a file, as text."""
-    for file in grids.files(path):
-        for grid in grids.grids(file, grids.any_header):
-            return grid.cells
-    raise InputError(f"{path} is not a table of two or more columns.")
+    return grids.tables(path)[0].cells
 
 
 def as_delineation(cells: pd.DataFrame) -> pd.DataFrame | None:

@@ -18,7 +18,7 @@ def register(commands: Any) -> None:
     add("--by", required=True, help="all, state, county, tract, a crosswalk or a file of polygons")
     add("--from", dest="from_", metavar="COL", help="the column with the fitted areas' ids")
     add("--to", metavar="COL", help="the column with the new areas")
-    add("--weight", metavar="COL", help="the column with the share of each area's households")
+    add("--weight", metavar="COL", help="the column with each part's share or count")
     add("--boundaries", metavar="FILE", help="the fitted areas' polygons, if --by is polygons")
     add(
         "--method",
@@ -26,6 +26,14 @@ def register(commands: Any) -> None:
         default="estimates",
         help="add up the estimates and fit those (default), or mix the fitted distributions",
     )
+    add(
+        "--outside",
+        choices=("unknown", "empty", "even"),
+        default="unknown",
+        help="who lives in the part of an area that no polygon covers: nobody (empty), its share "
+        "by land (even), or either, which the intervals then span (unknown, the default)",
+    )
+    add("--population", metavar="FILE", help="blocks or addresses, to split by in place of land")
     add_output(parser)
     add("--jobs", type=int, metavar="N", help="cores to use (default all)")
     add("-q", "--quiet", action="store_true", help="show no progress")
@@ -33,13 +41,13 @@ def register(commands: Any) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    """Merge, save, and report in a line."""
+    """Merge, save, and print the account."""
     import lprln
     from lprln.api.display import headline
 
     if Path(arguments.output).expanduser().resolve() == Path(arguments.fit).expanduser().resolve():
         raise InputError("The output is the fit's own folder, which would be lost: choose another.")
-    names = ("from_", "to", "weight", "boundaries", "method", "jobs")
+    names = ("from_", "to", "weight", "boundaries", "method", "jobs", "outside", "population")
     options = {name: getattr(arguments, name) for name in names}
     fit = lprln.load(arguments.fit).combine(arguments.by, progress=not arguments.quiet, **options)
     fit.save(arguments.output)

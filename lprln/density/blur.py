@@ -11,7 +11,9 @@ _SCALE = 0.5  # parts differ in spread too, by about this much of their shift
 def blurred(draws: Distribution, spread: float, rng: np.random.Generator) -> Distribution:
     """Shift each draw by `spread` standard deviations on the probit scale, keeping the average.
 
-    A single draw is a point estimate, and stays as it is.
+    With z a draw's probit of the share below a knot, and a and b independent N(0, spread²), the
+    part's share is Φ(z √(1 + spread²) exp(b / 2) - a). The root undoes the flattening that the
+    shift a would bring on average. A single draw is a point estimate, and stays as it is.
     """
     count = draws.shape[0]
     if spread <= 0 or count == 1:

@@ -1,7 +1,7 @@
 """Adding up the estimates of areas, with their margins."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -10,13 +10,12 @@ import pandas as pd
 
 from lprln.density.distribution import Distribution
 from lprln.estimates import Area, areas, margins
-from lprln.merging import parts
-from lprln.reading.plain import COLUMNS
+from lprln.estimates.cautions import Caution, inherited, status
+from lprln.merging.parts import Group
 from lprln.runtime.arrays import Array, floats
-from lprln.runtime.parallel import progress_bar
 from lprln.storage.stored import Stored
 
-Line = tuple[str, float, float, float, float, str]  # statistic, from, to, estimate, se, note
+Line = tuple[str, float, float, float, float]  # statistic, from, to, estimate, se
 
 _LEVELS = floats([0.04, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.96])
 
@@ -26,7 +25,7 @@ class Cut(NamedTuple):
 
     shares: Array
     errors: Array  # from sampling
-    guessed: float  # the error of the shares below the knots that a fitted shape adds
+    shape_se: float  # the error of the shares below the knots that a fitted shape adds
 
 
 def _cut(area: Area, knots: Array, stored: Stored) -> Cut:
@@ -49,25 +48,27 @@ def _cut(area: Area, knots: Array, stored: Stored) -> Cut:
     below = floats([np.interp(at, np.r_[0, known, 1], levels) for at, known in pairs])
     middle = below.mean(axis=0)
     shares = np.diff(middle, prepend=0, append=1).clip(0)
-    guessed = np.sqrt(below.var(axis=0).sum() / max(middle @ (1 - middle), 1e-9))
+    shape_se = np.sqrt(below.var(axis=0).sum() / max(middle @ (1 - middle), 1e-9))
     errors = margins.bin_se(shares, area.households)
-    if area.bins is not None and area.bins_se is not None:
+    if area.exact:
+        errors = np.zeros(len(shares))
+    elif area.bins is not None and area.bins_se is not None:
         size = margins.sample_size(area.bins / area.bins.sum(), area.bins_se)
         errors = np.sqrt((shares * (1 - shares) + 1e-3) / size)
-    return Cut(shares, errors, guessed)
+    return Cut(shares, errors, shape_se)
 
 
-def _bins(cuts: Sequence[Cut], weights: Array, doubts: Array) -> tuple[Array, Array]:
-    """The merged shares and their errors. `doubts` are the errors of the weights."""
-    shares, errors, guessed = map(floats, zip(*cuts, strict=True))
+def _bins(cuts: Sequence[Cut], weights: Array, weights_se: Array) -> tuple[Array, Array]:
+    """The merged shares and their standard errors: from sampling, the shapes and the weights."""
+    shares, errors, shape_se = map(floats, zip(*cuts, strict=True))
     merged = weights @ shares
     sampling = margins.sum_margin(shares.T, errors.T * weights)
-    # Every guess at a shape errs the same way, so those errors add up in full.
-    shape = (weights @ guessed) ** 2 * merged * (1 - merged)
-    return merged, np.sqrt(sampling**2 + shape + doubts**2 @ (shares - merged) ** 2)
+    # Every fitted shape errs the same way, so those errors add up in full.
+    shape = (weights @ shape_se) ** 2 * merged * (1 - merged)
+    return merged, np.sqrt(sampling**2 + shape + weights_se**2 @ (shares - merged) ** 2)
 
 
-def _mean(own: Sequence[Area], weights: Array, doubts: Array, stored: Stored) -> Iterator[Line]:
+def _mean(own: Sequence[Area], weights: Array, weights_se: Array, stored: Stored) -> Iterator[Line]:
     """The merged mean, if most of the households have a published one."""
     known = np.array([len(area.mean) > 0 for area in own])
     if weights @ known <= 0.5:
@@ -78,9 +79,8 @@ def _mean(own: Sequence[Area], weights: Array, doubts: Array, stored: Stored) ->
         values[~known] = fitted.loc[fitted["statistic"] == "mean", ["estimate", "sd"]]
     means, errors = values.T
     mean, errors = weights @ means, weights * errors
-    terms = np.r_[errors[known], errors[~known].sum(), doubts * (means - mean)]
-    note = "" if known.all() else f"the mean is partly fitted, for {np.sum(~known)} of the areas"
-    yield "mean", np.nan, np.nan, mean, float(np.linalg.norm(terms)), note
+    terms = np.r_[errors[known], errors[~known].sum(), weights_se * (means - mean)]
+    yield "mean", np.nan, np.nan, mean, float(np.linalg.norm(terms))
 
 
 def _bin_means(own: Sequence[Area], counts: Array, knots: Array) -> Iterator[Line]:
@@ -93,7 +93,7 @@ def _bin_means(own: Sequence[Area], counts: Array, knots: Array) -> Iterator[Lin
         if len(inside) and all(edges in given[j] for j in inside):
             weights = counts[inside, k] / counts[inside, k].sum()
             means, errors = floats([given[j][edges] for j in inside]).T
-            yield "mean", *edges, weights @ means, float(np.linalg.norm(weights * errors)), ""
+            yield "mean", *edges, weights @ means, float(np.linalg.norm(weights * errors))
 
 
 def _knots_of(draws: Distribution) -> Array:
@@ -106,10 +106,10 @@ def _knots_of(draws: Distribution) -> Array:
 
 
 def _commonest(own: Sequence[Area], weights: Array) -> Array | None:
-    """The bins that all the areas can be added up to, or else those of the most households."""
+    """The bins that all the surveyed areas add up to, or else those of the most households."""
     counts: dict[tuple, float] = defaultdict(float)
     for area, weight in zip(own, weights, strict=True):
-        if area.bins is not None:
+        if area.bins is not None and not area.exact:
             counts[tuple(area.knots)] += weight
     if not counts:
         return None
@@ -119,56 +119,81 @@ def _commonest(own: Sequence[Area], weights: Array) -> Array | None:
 
 
 def _sum(
-    own: Sequence[Area], fitted: pd.DataFrame, usual: Array | None, stored: Stored
-) -> Iterator[Line]:
-    total = fitted["households"].sum()
-    weights, doubts = fitted["households"].to_numpy() / total, fitted["doubt"].to_numpy() / total
+    own: Sequence[Area], parts: pd.DataFrame, stored: Stored
+) -> tuple[list[Line], list[Caution]]:
+    """A group's bins and means, and its cautions."""
+    weights, errors = floats(parts[["households", "land_se"]].T) / parts["households"].sum()
     knots = _commonest(own, weights)
     if knots is None:
-        knots = _knots_of(stored.distribution(own[0].id)) if usual is None else usual
+        knots = _knots_of(stored.distribution(next(area.id for area in own if not area.exact)))
     cuts = [_cut(area, knots, stored) for area in own]
-    guessed = sum(cut.guessed > 0 for cut in cuts)
-    note = f"the bins are partly fitted, for {guessed} of the areas" * bool(guessed)
-    for line in zip(knots, knots[1:], *_bins(cuts, weights, doubts), strict=False):
-        yield "bin", *line, note
-    yield from _mean(own, weights, doubts, stored)
-    yield from _bin_means(own, weights[:, None] * [cut.shares for cut in cuts], knots)
-    if any(note.startswith("margins approximated") for area in own for note in area.notes):
-        yield "note", np.nan, np.nan, np.nan, np.nan, "margins approximated (in its areas)"
+    lines = [
+        ("bin", *line)
+        for line in zip(knots, knots[1:], *_bins(cuts, weights, errors), strict=False)
+    ]
+    means = list(_mean(own, weights, errors, stored))
+    lines += [*means, *_bin_means(own, weights[:, None] * [cut.shares for cut in cuts], knots)]
+
+    cautions = inherited(parts["cautions"].to_dict(), mixed=False)
+    fitted = {"bins are": [area.id for area, cut in zip(own, cuts, strict=True) if cut.shape_se]}
+    fitted["mean is"] = [area.id for area in own if means and not len(area.mean)]
+    for what, names in fitted.items():
+        if names:  # then the faults of those fits are the group's too
+            cautions.append(Caution("partly_fitted", what=what, count=len(names)))
+            theirs = inherited(parts["cautions"][names].to_dict(), mixed=True)
+            cautions += [one for one in theirs if status([one]) != "ok"]
+    return lines, cautions
 
 
-def summed(
-    stored: Stored, members: pd.DataFrame, progress: bool
-) -> tuple[pd.DataFrame, dict[str, float]]:
-    """The table of the merged areas' estimates, and each one's `parts.blur`."""
-    table = stored.estimates
-    table = table[table["area"].isin(members["area"])]
-    checked = {area.id: area for area in areas(table, stored.settings.use)}
-    usual = _commonest(list(checked.values()), np.ones(len(checked)))
-    places = table.groupby("area", observed=True).indices
-    columns = [table[name].to_numpy() for name in (*COLUMNS[1:6], "note")]
-    columns[4] = columns[4] / margins.Z90
+class Evidence:
+    """The estimates of the original areas that a merge takes."""
 
-    rows, blur = [], {}
-    groups = members.groupby("group", sort=False)
-    with progress_bar(len(groups), "Merging", "areas", progress) as bar:
-        for group, listed in groups:
-            fitted = listed[listed["status"] != "skipped"]
-            own, said = [checked[area] for area in fitted["area"]], parts.notes(listed, fitted)
-            count = fitted["households"].sum(), np.linalg.norm(fitted["households_se"])
-            lines: list[Line] = []
-            if len(own) == 1:  # it keeps its median, and whatever else cannot be added up
-                lines = list(zip(*(c[places[own[0].id]] for c in columns), strict=True))
-            elif own:
-                lines = list(_sum(own, fitted, usual, stored))
-            said += [line[-1] for line in lines if line[0] == "note"]
-            lines = [line for line in lines if line[0] not in ("households", "note")]
-            for *line, note in [("households", np.nan, np.nan, *count, "; ".join(said)), *lines]:
-                rows.append((group, *line, group, listed["level"].iat[0], note))
-            blur[str(group)] = parts.blur(fitted)
-            bar.update()
-    merged = pd.DataFrame(rows, columns=list(COLUMNS))
-    merged["moe"] *= margins.Z90
-    merged["to"] = merged["to"].replace(np.inf, np.nan)
-    merged.attrs = table.attrs
-    return merged, blur
+    def __init__(self, origin: Stored, ids: Collection[str]) -> None:
+        self.origin, settings = origin, origin.settings
+        self.rows = origin.estimates[origin.estimates["area"].isin(ids)]
+        checked = (
+            areas(self.rows, settings.use, full_count=settings.full_count) if len(self.rows) else ()
+        )
+        self.areas = {area.id: area for area in checked}
+
+    def needing_draws(self) -> set[str]:
+        """The areas whose estimates alone would not do for every sum that they may enter."""
+        if len({tuple(area.knots) for area in self.areas.values() if area.bins is not None}) > 1:
+            return set(self.areas)
+        return {area.id for area in self.areas.values() if area.bins is None or area.exact}
+
+    def table(
+        self, single: Sequence[Group], summed: Sequence[Group], levels: Mapping[str, str]
+    ) -> tuple[pd.DataFrame, dict[str, list[Caution]]]:
+        """The estimates of some groups, and the cautions on the `summed` ones."""
+        lines, cautions = [], {}
+        for group in (*single, *summed):
+            own: list[Line] = [
+                ("households", np.nan, np.nan, group.households, group.households_se)
+            ]
+            if len(group.parts) > 1:
+                members = [self.areas[area] for area in group.parts.index]
+                sums, cautions[group.label] = _sum(members, group.parts, self.origin)
+                own += sums
+            lines += [(group.label, *line) for line in own]
+        table = pd.DataFrame(lines, columns=list(self.rows.columns[:6])).assign(note="")
+        table["moe"] *= margins.Z90
+        table["to"] = table["to"].replace(np.inf, np.nan)
+
+        # An area alone keeps its median, and whatever else cannot be added up. A sum always has
+        # bins, so those that the fit was told not to use must go.
+        dropped = ["households"] if "bins" in self.origin.settings.use else ["households", "bin"]
+        kept = self.rows[~self.rows["statistic"].isin(dropped)]
+        owners = [(group.parts.index[0], group.label) for group in single]
+        kept = pd.DataFrame(owners, columns=["area", "group"], dtype=object).merge(
+            kept.astype({"area": object})
+        )
+        if len(kept):
+            table = pd.concat([table, kept.drop(columns="area").rename(columns={"group": "area"})])
+        order = np.argsort(pd.Index(list(levels)).get_indexer(table["area"]), kind="stable")
+        table = table.iloc[order].reset_index(drop=True)
+        table = table.assign(name=table["area"], geography=table["area"].map(levels))
+        table = table[self.rows.columns.intersection(table.columns)]
+        table = table.fillna({"caution": ""}) if "caution" in table else table
+        table.attrs = self.rows.attrs
+        return table, cautions

@@ -1,75 +1,76 @@
-"""Merging areas by mixing their fitted distributions, draw by draw."""
+"""Merged areas that are made from their parts' draws, without a new fit."""
 
-import numpy as np
-import pandas as pd
+from dataclasses import replace
 
 from lprln.density import mixture
 from lprln.density.blur import blurred
-from lprln.errors import listing
-from lprln.merging import parts
-from lprln.runtime.files import fingerprint
-from lprln.runtime.parallel import progress_bar
+from lprln.estimates.cautions import Caution, inherited
+from lprln.merging.parts import Group
 from lprln.runtime.streams import generator
 from lprln.storage import chunks
-from lprln.storage.chunks import Chunk, Row
+from lprln.storage.chunks import Packed
+from lprln.storage.results import AreaResult
 from lprln.storage.stored import Stored
-from lprln.storage.summary import MEDIAN_NOTE
-
-TOO_NARROW = "a mixture of fits, whose intervals are too narrow"
 
 
-def _row(label: str, members: pd.DataFrame, fitted: pd.DataFrame, note: str) -> Row:
-    notes = [*parts.notes(members, fitted), note * (len(fitted) > 1)]
-    if len(doubtful := fitted[fitted["status"] == "unconverged"]):
-        notes.append(f"includes the unconverged {listing(doubtful['area'])}")
-    if fitted["unbounded_mean"].any():
-        notes.append(MEDIAN_NOTE)
-    return {
-        "area": label,
-        "name": label,
-        "households": float(fitted["households"].sum(skipna=False)),
-        "status": "skipped" if fitted.empty else "unconverged" if len(doubtful) else "ok",
-        "notes": "; ".join(filter(None, notes)),
-        "rhat": float(fitted["rhat"].max()),
-        "ess": float(fitted["ess"].min()),
-        "geography": members["level"].iat[0],
-        "has_mean": bool(len(fitted) and fitted["has_mean"].all()),
-        "households_se": float(np.sqrt((fitted["households_se"] ** 2).sum(min_count=1))),
-        "exact": bool(fitted["exact"].all()),
-        "unbounded_mean": bool(fitted["unbounded_mean"].any()),
-        "cap": float(fitted["cap"].max()),
-        "blur": parts.blur(fitted),
-    }
+def result_of(group: Group, own: AreaResult) -> AreaResult:
+    """A result with the group's name, households and cautions."""
+    count = Caution("combines", count=len(group.parts))
+    return replace(
+        own,
+        area=group.label,
+        name=own.name if own.area == group.label else group.label,
+        households=group.households,
+        households_se=group.households_se,
+        outside=group.outside,
+        blur=group.blur,
+        cautions=(*([count] if len(group.parts) > 1 else []), *own.cautions, *group.cautions),
+    )
 
 
-def _merged(label: str, members: pd.DataFrame, stored: Stored, note: str) -> Chunk:
-    """A chunk that holds one merged area."""
-    fitted, settings = members[members["status"] != "skipped"], stored.settings
-    row = _row(label, members, fitted, note)
-    if fitted.empty:
-        return chunks.assemble([row], [], settings.keep)
-    knots = mixture.common_knots(map(stored.distribution, fitted["area"]))
-    weights = fitted["households"].fillna(fitted["weight"])
-    pairs = zip(map(stored.distribution, fitted["area"]), weights, strict=True)
-    draws = mixture.mix(pairs, knots, settings.keep)
-    # The parts' own blur is in their draws already.
-    fresh = np.sqrt(fitted["blur"] ** 2 - stored.rows["blur"][fitted["area"]].to_numpy() ** 2)
-    spread = parts.blur(fitted.assign(blur=fresh.fillna(0)))
-    draws = blurred(draws, spread, generator(settings.seed, label, "blur"))
-    return chunks.assemble([row], [chunks.pack(draws, row, settings)], settings.keep)
+def empty(group: Group) -> tuple[AreaResult, None]:
+    """A group with no fitted area."""
+    why = Caution("skipped", why="none of its areas was fitted")
+    return result_of(
+        group, AreaResult(group.label, group.label, "", 0, 0, False, cautions=(why,))
+    ), None
 
 
-def mix_areas(stored: Stored, members: pd.DataFrame, note: str, progress: bool) -> Stored:
-    """A fit of the groups in `members`, each with a `note` if it has several areas."""
-    groups, merged = members.groupby("group", sort=False), []
-    with progress_bar(len(groups), "Mixing", "areas", progress) as bar:
-        for label, listed in groups:
-            merged.append(_merged(str(label), listed, stored, note))
-            bar.update()
-    links = members[["area", "group", "weight"]]
-    record = stored.record | {
-        "settings": stored.record["settings"] | {"combined": True},
-        "store": f"draws-{fingerprint(stored.record['store'], links)}",
-        "chunks": len(merged),
-    }
-    return Stored(record, merged, stored.estimates.iloc[:0])
+def alone(group: Group, origin: Stored) -> tuple[AreaResult, Packed]:
+    """One area's own draws, widened if the group is only a part of it."""
+    area = group.parts.index[0]
+    result = result_of(group, AreaResult.of(origin.rows.loc[area].to_dict()))
+    if group.parts["weight"].iloc[0] >= 1:
+        return result, origin.packed(area)
+    rng = generator(origin.settings.seed, group.label, "blur")
+    return result, chunks.pack(
+        blurred(origin.distribution(area), group.split, rng), result, origin.settings
+    )
+
+
+def mixed(group: Group, origin: Stored) -> tuple[AreaResult, Packed]:
+    """The mixture of the parts' distributions, draw by draw."""
+    parts, settings = group.parts, origin.settings
+    cautions = inherited(parts["cautions"].to_dict(), mixed=True)
+    if not parts["exact"].all():  # a full count's fit passes through its figures: nothing pulls
+        cautions.append(Caution("mixture"))
+    own = AreaResult(
+        group.label,
+        group.label,
+        "",
+        group.households,
+        group.households_se,
+        has_mean=bool(parts["has_mean"].all()),
+        exact=bool(parts["exact"].all()),
+        cautions=tuple(cautions),
+        rhat=float(parts["rhat"].max()),
+        ess=float(parts["ess"].min()),
+        unbounded_mean=bool(parts["unbounded_mean"].any()),
+        cap=float(parts["cap"].max()),
+    )
+    result = result_of(group, own)
+    knots = mixture.common_knots(map(origin.distribution, parts.index))
+    pairs = zip(map(origin.distribution, parts.index), parts["size"], strict=True)
+    rng = generator(settings.seed, group.label, "blur")
+    draws = blurred(mixture.mix(pairs, knots, settings.keep), group.split, rng)
+    return result, chunks.pack(draws, result, settings)

@@ -1,109 +1,158 @@
-"""Which part of which area goes into each merged one, and what that leaves out."""
+"""The table of parts: which share of which original area is in each merged one, and how surely.
 
-import os
-from collections.abc import Mapping
-from typing import Any
+The parts are always those of the fit that was merged first. So merging twice equals merging once,
+and pieces of one area that meet again are that area, not independent samples.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
-from lprln.census.geography import links
-from lprln.census.geoids import identify
-from lprln.errors import InputError, listing, warn
-from lprln.estimates import margins, peers
+from lprln.density.predictive import STATISTICS
+from lprln.errors import InputError, listing
+from lprln.estimates import margins
+from lprln.estimates.cautions import Caution
 from lprln.storage.stored import Stored
 
-# How far a part that has the share w of an area's households differs from the whole: its incomes
-# shift on the probit scale, with the variance SPLIT² (1 - w) / w^POWER. Fitted to block groups by
-# book/recipes/neighbourhoods.
+# The variance of a split. A part with the share w of an area's households has incomes that are
+# shifted on the probit scale, with the variance SPLIT² (1 - w) / w^POWER.
 SPLIT, POWER = 0.24, 0.25
+# A share w of an area's land holds a share of its households whose variance is UNEVEN² w (1 - w).
+# All three are fitted by book/recipes/neighbourhoods.
+UNEVEN = 0.5
 
-_POLYGON_FILES = (".geojson", ".json", ".shp", ".gpkg", ".fgb", ".kml")
-
-
-def _is_polygons(by: Any, boundaries: Any) -> bool:
-    if isinstance(by, str | os.PathLike):
-        name = str(by).lower()
-        return name.endswith(_POLYGON_FILES) or (name.endswith(".zip") and boundaries is not None)
-    features = isinstance(by, Mapping) and by.get("type") == "FeatureCollection"
-    return features or hasattr(by, "__geo_interface__")
+_NOTICEABLE = 0.01  # of a group's households
+_LEVELS = np.arange(5, 100, 5)
+_PERCENTILES = [STATISTICS.index(f"p{level}") for level in _LEVELS]
 
 
-def _links(rows: pd.DataFrame, by: Any, boundaries: Any, columns: dict[str, Any]) -> pd.DataFrame:
-    if _is_polygons(by, boundaries):
-        from lprln.merging.polygons import overlay  # GeoPandas is slow to import
+class Group(NamedTuple):
+    """A merged area."""
 
-        return overlay(list(rows["area"]), by, boundaries, **columns)
-    if boundaries is not None:
-        raise InputError("Boundaries are for merging into polygons, but by is not polygons.")
-    return links(list(rows["area"]), list(rows["geography"]), by, **columns)
-
-
-def _account(rows: pd.DataFrame, found: pd.DataFrame) -> None:
-    """Say how many households no group has, and how many are in more than one."""
-    used = found.groupby("area")["weight"].sum().reindex(rows.index, fill_value=0)
-    for words, share in (("Left out", 1 - used), ("Counted twice", used - 1)):
-        share = share[(share > 1e-6) & (rows["households"] != 0)]
-        if len(share):
-            count = (share * rows["households"]).sum()
-            names = (a if s == 1 else f"{s:.0%} of {a}" for a, s in share.items())
-            amount = f" {count:,.0f} of {rows['households'].sum():,.0f} households" * bool(count)
-            why = "does not place" if words == "Left out" else "puts in several groups"
-            warn(f"{words}{amount}, which the grouping {why}: {listing(names)}.")
+    label: str
+    parts: pd.DataFrame  # its rows of the table of parts, by area, with the origin's own columns
+    households: float
+    households_se: float
+    outside: float  # the households that it would gain if nobody lived outside the polygons
+    split: float  # the sd of its shift, on the probit scale, from the sum of its areas
+    blur: float  # the same with that of areas which an earlier version cut out of others
+    cautions: tuple[Caution, ...]
 
 
-def members(stored: Stored, by: Any, boundaries: Any = None, **columns: Any) -> pd.DataFrame:
-    """The fit's rows, each with a ``group`` and its ``weight`` in it, and perhaps repeated.
+def compose(earlier: pd.DataFrame | None, links: pd.DataFrame, origin: Stored) -> pd.DataFrame:
+    """The table of parts, from the `links` of a fit's areas and those areas' own parts, if any.
 
-    ``households`` and its error are the part's, ``blur`` is how unlike its area the part may be,
-    and ``level`` is the kind of area that the group is.
+    ``cut`` names what was divided to make a part. Parts that one cut made differ from their areas
+    together, as half of a ward is unlike the ward however many tracts it has.
     """
-    rows = stored.rows
-    main = peers(rows["geography"])
-    if isinstance(by, Mapping | pd.Series) and not _is_polygons(by, None):
-        known = {area[:length] for area in rows["area"] for length in (None, 11, 5)}
-        if unknown := sorted(set(map(str, by.keys())) - known):
-            warn(f"Areas of the grouping that are not in the fit: {listing(unknown)}.")
-    elif not main.all():
-        warn(f"Left out, as areas of another level: {listing(rows['area'][~main])}.")
-        rows = rows[main]
-    found = _links(rows, by, boundaries, columns)
-    _account(rows[main[rows.index] | rows.index.isin(found["area"])], found)
-    parts = found.join(rows.drop(columns="area"), on="area")
-
-    uncounted = parts["households"].isna() & (parts["status"] != "skipped")
-    if parts["exact"].any() and parts["households"].isna().all():
-        warn("The input has no household counts, so the areas are given equal weights.")
-    elif uncounted.any():
-        raise InputError(
-            "Combining needs household counts, and these lack one: "
-            f"{listing(parts['area'][uncounted].unique())}."
+    links = links.dropna(subset="area").astype({"by_land": float})
+    links["by_land"] *= links["weight"] < 1
+    links["cut"] = links["area"]
+    if earlier is not None:
+        first = earlier.astype({"group": object, "area": object, "cut": object})
+        both = first.merge(links, left_on="group", right_on="area", suffixes=("_1", "_2"))
+        weight = both["weight_1"] * both["weight_2"]
+        most = (both["weight_1"] + both["outside_1"]) * (both["weight_2"] + both["outside_2"])
+        several = both["group_1"].map(first["group"].value_counts()) > 1
+        links = pd.DataFrame(
+            {
+                "area": both["area_1"],
+                "group": both["group_2"],
+                "weight": weight,
+                "outside": most - weight,
+                "by_land": np.maximum(both["by_land_1"], both["by_land_2"]),
+                "cut": both["cut_2"].where(several & (both["weight_2"] < 1), both["cut_1"]),
+            }
         )
-    weight, count = parts["weight"].clip(upper=1), parts["households"]
-    doubt = count * parts.get("weight_se", 0)
-    error = parts["households_se"].fillna(margins.count_se(count) * ~parts["exact"])
-    groups = list(parts["group"].unique())
-    levels = dict(zip(groups, identify(groups, groups, "", census=False)[1], strict=True))
-    return parts.assign(
-        households=parts["weight"] * count,
-        households_se=np.hypot(parts["weight"] * error, doubt),
-        doubt=doubt,
-        blur=np.sqrt(parts["blur"] ** 2 + SPLIT**2 * (1 - weight) / weight**POWER),
-        level=found.attrs.get("level") or parts["group"].map(levels),
+    rows = origin.select(None)
+    links = links[links["area"].isin(rows.index)]
+    links = links.iloc[np.argsort(rows.index.get_indexer(links["area"]), kind="stable")]
+    parts = links.groupby(["group", "area"], sort=False, as_index=False).agg(
+        {"weight": "sum", "outside": "sum", "by_land": "max", "cut": "first"}
+    )
+    parts["weight"] = parts["weight"].mask(abs(parts["weight"] - 1) < 1e-9, 1.0)
+    parts["geography"] = parts["area"].map(rows["geography"])
+    parts["households"] = parts["weight"] * parts["area"].map(rows["households"])
+    return parts
+
+
+def _together(errors: pd.Series, cuts: pd.Series) -> float:
+    """The sd of a sum whose errors are independent, except among the parts of one cut."""
+    return float(np.linalg.norm(np.bincount(pd.factorize(cuts)[0], errors)))
+
+
+def _outside_shift(parts: pd.DataFrame, origin: Stored) -> float:
+    """How far, on the probit scale, the incomes would move if nobody lived outside the polygons."""
+    even = parts["size"].to_numpy()
+    empty = even * (1 + parts["outside"] / parts["weight"]).to_numpy()
+    percentiles = origin.summaries(parts)[:, _PERCENTILES, 0]
+    incomes = np.average(percentiles, axis=0, weights=even)
+    below = [np.interp(incomes, own, _LEVELS / 100) for own in percentiles]
+    first, second = (ndtri(np.average(below, axis=0, weights=own)) for own in (even, empty))
+    return float(abs(first - second).max())
+
+
+def _lacks(links: pd.DataFrame, stored: Stored) -> dict[str, list[Caution]]:
+    """For each group that has any, the cautions on areas that belong in it and are not."""
+    rows, found = stored.rows, dict[str, list[Caution]]()
+    lost = links["area"].isin(rows.index[(rows["status"] == "skipped") & (rows["households"] != 0)])
+    for kind, names in (
+        ("partial", links["area"][lost]),
+        ("absent", links["key"][links["area"].isna()]),
+    ):
+        for group, own in names.groupby(links["group"], sort=False):
+            found.setdefault(str(group), []).append(Caution(kind, areas=listing(own)))
+    if stored.origin is not None:  # what the first merge lacked is in no part's own cautions
+        for area, group in links[["area", "group"]].dropna().itertuples(index=False):
+            earlier = rows.at[area, "cautions"]
+            found.setdefault(group, []).extend(
+                c for c in earlier if c.kind in ("partial", "absent")
+            )
+    return found
+
+
+def _group(label: str, parts: pd.DataFrame, origin: Stored, cautions: list[Caution]) -> Group:
+    if len(parts) > 1 and parts["households"].isna().any():
+        if not (parts["exact"].all() and parts["households"].isna().all()):
+            lacking = listing(parts.index[parts["households"].isna()])
+            raise InputError(f"Combining needs household counts, and these lack one: {lacking}.")
+        cautions = [*cautions, Caution("equal_weights")]
+    households, shares = parts["households"].sum(skipna=False), parts["size"] / parts["size"].sum()
+    split = _together(shares * parts["split"], parts["cut"])
+    if count := int((parts["weight"] < 1).sum()):
+        cautions = [*cautions, Caution("split", count=count)]
+    if (parts["weight"] > 1).any():
+        cautions = [*cautions, Caution("twice", areas=listing(parts.index[parts["weight"] > 1]))]
+    outside = float(parts["households"] @ (parts["outside"] / parts["weight"]))
+    if parts["outside"].any():
+        split = np.hypot(split, _outside_shift(parts, origin))
+        if shares @ (parts["outside"] / parts["weight"]) >= _NOTICEABLE:
+            cautions = [
+                *cautions,
+                Caution("outside", areas=listing(parts.index[parts["outside"] > 0])),
+            ]
+    error = np.hypot(np.linalg.norm(parts["count_se"]), _together(parts["land_se"], parts["cut"]))
+    blur = np.hypot(split, np.linalg.norm(shares * parts["blur"]))
+    return Group(
+        label, parts, households, error, np.nan_to_num(outside), split, blur, tuple(cautions)
     )
 
 
-def blur(fitted: pd.DataFrame) -> float:
-    """How unlike the sum of its areas' distributions a merged area may be."""
-    weights = fitted["households"].fillna(fitted["weight"]).to_numpy()
-    return float(np.linalg.norm(weights * fitted["blur"]) / weights.sum()) if len(fitted) else 0.0
-
-
-def notes(members: pd.DataFrame, fitted: pd.DataFrame) -> list[str]:
-    """What a merged area is made of."""
-    said = [f"combines {len(fitted)} area{'s' * (len(fitted) != 1)}"]
-    if split := int((fitted["weight"] < 1).sum()):
-        said.append(f"has only a part of {split}, so its intervals are wider")
-    if len(lost := members[(members["status"] == "skipped") & (members["households"] != 0)]):
-        said.append(f"leaves out the skipped {listing(lost['area'])}")
-    return said
+def groups(
+    parts: pd.DataFrame, links: pd.DataFrame, stored: Stored, origin: Stored
+) -> Iterator[Group]:
+    """Each group of the `links` from `stored`, with its `parts` of `origin`: perhaps none."""
+    rows = origin.rows.drop(columns=["area", "geography", "outside"])
+    table = parts.join(rows.rename(columns={"households": "count"}), on="area").set_index("area")
+    share, count = table["weight"].clip(upper=1), table["count"]
+    approximate = margins.count_se(count).mask(table["exact"].astype(bool), 0)
+    table["size"] = table["households"].fillna(table["weight"])
+    table["count_se"] = table["weight"] * table["households_se"].fillna(approximate)
+    table["land_se"] = table["by_land"] * count * UNEVEN * np.sqrt(share * (1 - share))
+    table["split"] = SPLIT * np.sqrt((1 - share) / share**POWER)
+    places, lacks = table.groupby("group").indices, _lacks(links, stored)
+    for label in dict.fromkeys([*parts["group"], *links["group"]]):
+        yield _group(label, table.iloc[places.get(label, [])], origin, lacks.get(label, []))

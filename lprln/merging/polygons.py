@@ -1,5 +1,6 @@
-"""Shares of areas in a user's polygons, by land."""
+"""Shares of areas in a user's polygons, by land or by where people live."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,84 +9,229 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from lprln.census.boundaries import labelled, layers, properties
+from lprln.census.crosswalks import Grouping
 from lprln.errors import InputError, listing, warn
-from lprln.reading.boundaries import layers, outlines
-from lprln.reading.grids import key, strings
+from lprln.reading import numbers
+from lprln.reading.grids import key
 
-# A share w of an area's land holds a share of its households that is off by about UNEVEN times
-# the root of w (1 - w). Fitted to pairs of tracts by book/recipes/neighbourhoods.
-UNEVEN = 0.5
 _SLIVER = 0.01  # two drawings of one boundary differ by about this much of an area
+_PIECE = 0.1  # of a shape: more than two drawings would differ by
 _EQUAL_AREA = "EPSG:6933"
 
-
-def _names(frame: gpd.GeoDataFrame, to: str | None) -> np.ndarray:
-    """The polygons' names: those asked for, or else an id, a name, or what tells them apart."""
-    columns = {str(name): strings(cells) for name, cells in frame.drop(columns="geometry").items()}
-    if to is not None:
-        if to not in columns:
-            raise InputError(f"The polygons have no property {to!r}, only {listing(columns, 12)}.")
-        return columns[to]
-    apart = [name for name, cells in columns.items() if len(set(cells) - {""}) == len(frame)]
-    options = apart if apart and len(columns) > 1 else list(columns)
-    if not options:
-        return np.arange(1, len(frame) + 1).astype(str)
-
-    def merit(name: str) -> tuple[bool, ...]:
-        words = frame[name].dtype.kind not in "iuf"
-        return key(name).startswith("geoid"), "name" in key(name), words
-
-    # A name that several polygons share is a group in pieces, and better than a row number.
-    named = [name for name in columns if key(name) == "name" and name not in options]
-    chosen = max([*options, *named], key=merit)
-    if len(columns) > 1:
-        warn(f"The new areas are named by the polygons' {chosen}: to chooses another property.")
-    return columns[chosen]
+# Names of properties, without case or punctuation.
+_MEASURE = re.compile(
+    r"shape.*|(st|total|land)?area|a(land|water)\d*|.*(leng|perim|acres|sqmi|sqkm).*|pop.*"
+)
+_CODE = re.compile(r".*(name|ward|dist|zone|zip|tract|precinct|beat|code|num|geoid).*|.*(id|no)")
+_ROW_NUMBER = re.compile(r"(object|ogcf|f|g|global|cartodb)?id\d*|.*(date|time).*")
+# What counts the people in a block, the most apt first.
+_COUNTS = (
+    r"(hh|households?)\d*",
+    r"(housing(units)?|hu|units|dwellings)\d*",
+    r"(tot(al)?)?(pop(ulation)?|persons|people)\d*|count|weight|n",
+)
 
 
-def _on_one_plane(old: gpd.GeoSeries, new: gpd.GeoSeries) -> tuple[gpd.GeoSeries, gpd.GeoSeries]:
-    if old.crs is None and new.crs is None:
-        return old, new
-    if old.crs is None or new.crs is None:
-        which = "boundaries" if old.crs is None else "polygons"
-        warn(f"The {which} state no projection, and were taken to have that of the other file.")
-        old, new = (shapes.set_crs(old.crs or new.crs) for shapes in (old, new))
-    return old.to_crs(_EQUAL_AREA).make_valid(), new.to_crs(_EQUAL_AREA).make_valid()
+def _naming(table: pd.DataFrame) -> str | None:
+    """The property that best names the polygons: a name or a code, never a measurement."""
+    merits = {}
+    for name, cells in table.items():
+        own, given = key(name), cells[cells != ""]
+        numeric = given.str.fullmatch(r"[-+]?[\d.,]+(e[-+]?\d+)?", case=False).all()
+        coded = bool(_CODE.fullmatch(own))
+        fractional = given.str.contains(r"\.\d*[1-9]").any()
+        if given.empty or (numeric and (_MEASURE.fullmatch(own) or (fractional and not coded))):
+            continue
+        # A name that several polygons share is a group in pieces, and better than a row's number.
+        telling = (coded or not numeric) and not _ROW_NUMBER.fullmatch(own)
+        distinct = len(table) if own == "name" else given.nunique()
+        apart = distinct > 1 or len(table) == 1
+        merits[name] = (
+            apart,
+            telling,
+            coded,
+            distinct,
+            own.startswith("geoid"),
+            "name" in own,
+            not numeric,
+        )
+    return max(merits, key=merits.__getitem__, default=None)
+
+
+def _groups(polygons: Any, to: str | None) -> tuple[gpd.GeoSeries, str | None]:
+    """The shape of each new area, and the property that names them."""
+    frames = layers(polygons)
+    fitting = [frame for frame in frames if to in (None, *properties(frame))]
+    if not fitting:
+        raise InputError(
+            f"The polygons have no property {to!r}, only {listing(properties(frames[0]), 12)}."
+        )
+    if len(fitting) > 1:
+        warn(f"Took the first of {len(fitting)} layers: to (--to) picks one by its property.")
+    table = properties(fitting[0])
+    if to is None and (to := _naming(table)) and table.shape[1] > 1:
+        warn(f"The new areas are named by the polygons' {to}: to (--to) chooses another property.")
+    names = table[to] if to else (table.index + 1).astype(str)
+    groups = gpd.GeoDataFrame({"group": names}, geometry=fitting[0].geometry)
+    if (blank := groups["group"] == "").any():
+        warn(f"Passed over the polygons with no {to}, numbered {listing(groups.index[blank] + 1)}.")
+    return groups[~blank].dissolve("group", sort=False).geometry, to
+
+
+def _on_one_plane(files: dict[str, gpd.GeoSeries]) -> list[gpd.GeoSeries]:
+    """Each file's shapes in square metres, or as they are if none is placed on the Earth."""
+    placed = [one.crs for one in files.values() if one.crs and not one.crs.is_engineering]
+    if not placed:
+        return list(files.values())
+    projected = []
+    for name, shapes in files.items():
+        if shapes.crs and shapes.crs.is_engineering:
+            raise InputError(
+                f"The {name} are on a local grid that has no place on Earth: reproject them."
+            )
+        if not shapes.crs:
+            if placed[0].is_geographic and abs(shapes.total_bounds).max() > 360:
+                raise InputError(
+                    f"The {name} are projected, not in degrees, but state no projection (CRS): "
+                    "save them with theirs, as a GeoPackage or a shapefile with its .prj."
+                )
+            warn(f"The {name} state no projection, and were taken to have that of the other file.")
+        projected.append(shapes.set_crs(shapes.crs or placed[0]).to_crs(_EQUAL_AREA).make_valid())
+    return projected
+
+
+def _residents(population: Any, weight: str | None) -> tuple[gpd.GeoSeries, np.ndarray, str]:
+    """The points or small polygons, the count in each, and words for what was counted."""
+    frame = layers(population, points=True)[0]
+    table = properties(frame)
+    counted = [name for pattern in _COUNTS for name in table if re.fullmatch(pattern, key(name))]
+    weight = weight or next(iter(counted), None)
+    if weight is None and (frame.area == 0).all():
+        return frame.geometry, np.ones(len(frame)), "one for each point"
+    if weight not in table:
+        raise InputError(
+            f"The population has the properties {listing(table, 12) or 'none'}: name the one that "
+            "counts households or people with weight (--weight)."
+        )
+    counts = numbers.values(table[weight], "the population")
+    if (bad := ~(counts >= 0) & (table[weight] != "")).any():
+        raise InputError(
+            f"The population's {weight} has {table[weight][bad].iloc[0]!r}, which is no count."
+        )
+    return frame.geometry, np.nan_to_num(counts), str(weight)
+
+
+def _count_in(shapes: np.ndarray, points: gpd.GeoSeries, counts: np.ndarray) -> np.ndarray:
+    shape, point = points.sindex.query(shapes, predicate="intersects")
+    return np.bincount(shape, counts[point], len(shapes))
+
+
+def _dry(shapes: pd.DataFrame, old: gpd.GeoSeries) -> np.ndarray:
+    """The share of each shape that is land. A file cut to the shore counts water that it lacks."""
+    stated = shapes["land"] / (shapes["land"] + shapes["water"])
+    if old.crs == _EQUAL_AREA:
+        drawn = (shapes["land"] / old.area).clip(upper=1)
+        if stated.notna().any() or drawn.max() > 0.5:  # or else they are not square metres
+            stated = np.fmax(stated, drawn)
+    return stated.fillna(1).to_numpy()
 
 
 def overlay(
     areas: Sequence[str],
     polygons: Any,
     boundaries: Any,
+    outside: str = "unknown",
+    population: Any = None,
     from_: str | None = None,
     to: str | None = None,
     weight: str | None = None,
-) -> pd.DataFrame:
-    """The columns ``area, group, weight, weight_se``: the share of each area in each polygon."""
+) -> Grouping:
+    """The share of each area in each polygon.
+
+    The links also say whether a share is ``by_land``, and how much it would gain if nobody lived
+    ``outside`` the polygons, where that is unknown.
+    """
     if boundaries is None:
         raise InputError("To merge into polygons, give the fitted areas' own as boundaries.")
-    if weight is not None:
+    if weight is not None and population is None:
         raise InputError("weight names a column of a crosswalk; polygons are weighted by area.")
-    frames = layers(polygons)
-    frame = next((frame for frame in frames if to is None or to in frame), frames[0])
-    groups = gpd.GeoDataFrame({"group": _names(frame, to)}, geometry=frame.geometry)
-    groups = groups[groups["group"] != ""].dissolve("group", sort=False).geometry
-    old, new = _on_one_plane(outlines(boundaries, areas, from_), groups)
-    left, right = new.sindex.query(old, predicate="intersects")
-    shared = shapely.area(shapely.intersection(old.array[left], new.array[right]))
-    shares = shared / old.area.to_numpy()[left]
-    found = pd.DataFrame({"area": old.index[left], "group": new.index[right], "weight": shares})
-    found = found[found["weight"] >= _SLIVER]
-    if found.empty:
+    groups, to = _groups(polygons, to)
+    shapes = labelled(boundaries, areas, from_)
+    shapes = shapes.dissolve("key", {"area": "first", "land": "max", "water": "max"}, sort=False)
+    files = {"boundaries": shapes.geometry, "polygons": groups}
+    used = {"to": to or "their order", "weight": "area", "outside": outside}
+    if shapes["land"].notna().any():
+        used["weight"] = "land area"
+    if population is not None:
+        files["population's shapes"], counts, counted = _residents(population, weight)
+        used["weight"] = f"population ({counted})"
+    old, new, *residents = _on_one_plane(files)
+
+    left, right = new.sindex.query(old, predicate="intersects", sort=True)
+    pieces = np.asarray(shapely.intersection(old.array[left], new.array[right]))
+    # What any polygon covers of each area: less than the pieces' sum if the polygons overlap.
+    inside = np.full(len(old), shapely.Polygon())
+    for at, where in pd.Series(left).groupby(left).indices.items():
+        inside[at] = shapely.union_all(pieces[where])
+    sizes, of_polygon = old.area.to_numpy(), shapely.area(pieces) / new.area.to_numpy()[right]
+    share, covered = shapely.area(pieces) / sizes[left], shapely.area(inside) / sizes
+    real = (share >= _SLIVER) | (of_polygon >= _PIECE)
+    # An area's water is taken to lie outside the polygons, as far as there is room for it there.
+    whole = np.maximum(covered, _dry(shapes, old)).clip(1e-12)
+    share, covered = share / whole[left], covered / whole
+    by_land, fitted = np.ones(len(old), bool), shapes["area"].notna().to_numpy()
+    if residents:
+        # A nudge takes the points off the boundaries, where each would count on both sides.
+        nudge = 1e-7 * np.sqrt(np.median(sizes))
+        points = residents[0].representative_point().translate(nudge, nudge / np.pi)
+        totals = _count_in(old.to_numpy(), points, counts)
+        by_land, totals = totals == 0, totals.clip(1e-12)
+        if by_land[fitted].all():
+            raise InputError(
+                "The population has nobody in any of the areas: is its projection right?"
+            )
+        share = np.where(by_land[left], share, _count_in(pieces, points, counts) / totals[left])
+        covered = np.where(by_land, covered, _count_in(inside, points, counts) / totals)
+        real = np.where(by_land[left], real, share > 0)
+
+    # Slivers, and the gaps between two drawings of a boundary, go to the area's real pieces.
+    kept, total = (np.bincount(left, own, len(old)).clip(1e-12) for own in (share * real, share))
+    if_empty = share * (total / kept / covered.clip(1e-12))[left]
+    filled = (covered > np.where(by_land, 1 - 3 * _SLIVER, 1 - 1e-9)) | (outside == "empty")
+    share = np.where(filled[left], if_empty, share)
+    links = pd.DataFrame(
+        {
+            "key": old.index[left],
+            "area": shapes["area"].to_numpy()[left],
+            "group": new.index[right],
+            "weight": share,
+            "by_land": by_land[left],
+            "outside": np.where(by_land[left] & (outside == "unknown"), if_empty - share, 0),
+        }
+    ).astype({"key": object, "area": object, "group": object})
+    lacking = (share >= _PIECE) & (shapes["land"].to_numpy()[left] != 0)
+    links = links[real & (fitted[left] | lacking)]
+    _check_cover(links, areas, shapes["area"], residents != [])
+    # A polygon that holds nobody, or lies mostly beyond the boundaries, is lacking its areas too.
+    beyond = np.bincount(right, of_polygon, len(new)) < 0.5
+    unknown = {"key": "unmapped land", "group": new.index[beyond | ~new.index.isin(links["group"])]}
+    return Grouping(pd.concat([links, pd.DataFrame(unknown)], ignore_index=True), used)
+
+
+def _check_cover(
+    links: pd.DataFrame, areas: Sequence[str], drawn: pd.Series, counted: bool
+) -> None:
+    links = links.dropna(subset="area")
+    if links.empty:
         raise InputError("The polygons overlap none of the areas: are both projections right?")
-    if missed := [name for name in new.index if name not in set(found["group"])]:
-        warn(f"Polygons that hold less than {_SLIVER:.0%} of any area: {listing(missed)}.")
-    total = found.groupby("area")["weight"].transform("sum")
-    share = (found["weight"] / total.where(abs(total - 1) < 3 * _SLIVER, 1)).clip(upper=1)
-    if (share < 1).any():
+    if missing := sorted(set(areas) - set(drawn)):
+        warn(f"The boundaries have no shape for {listing(missing)}.")
+    if len(cut := links["area"][links["by_land"] & (links["weight"] < 1 - 1e-6)].unique()):
+        remedy = "population (--population), or a crosswalk by households, is better"
+        if counted:
+            remedy = f"the population has nobody in {listing(cut)}"
         warn(
-            f"The polygons cut {found['area'][share < 1].nunique():,} of the areas. Weights by "
-            "area assume an even spread of households: a crosswalk by households is better."
+            f"The polygons cut {len(cut):,} of the areas by land, which assumes an even spread of "
+            f"households: {remedy}."
         )
-    found = found.assign(weight=share, weight_se=UNEVEN * np.sqrt(share * (1 - share)))
-    return found.astype({"area": object, "group": object})

@@ -15,9 +15,9 @@ from shapely import orient_polygons
 from shapely.plotting import patch_from_polygon
 
 from lprln.api.result import Fit
+from lprln.census.boundaries import labelled
 from lprln.errors import listing, warn
 from lprln.plots._shared import label, one_statistic, thousands
-from lprln.reading.boundaries import labelled
 
 
 def _near(shapes: gpd.GeoDataFrame) -> gpd.GeoDataFrame:

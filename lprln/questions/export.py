@@ -61,7 +61,7 @@ def _parquet(table: pd.DataFrame, path: Path, _: Any) -> None:
 def _geopackage(table: pd.DataFrame, path: Path, boundaries: Any) -> None:
     import geopandas as gpd
 
-    from lprln.reading.boundaries import outlines
+    from lprln.census.boundaries import outlines
 
     lower = table.columns.str.lower()
     if lower.has_duplicates:

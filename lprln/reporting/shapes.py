@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import shapely
 
+from lprln.census.boundaries import outlines
 from lprln.errors import listing, warn
-from lprln.reading.boundaries import outlines
 
 _SIZE = 30_000  # whole-number steps along the map's longer side
 _MOST_POINTS = 100_000

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import lprln
-from lprln.census.geography import links
+from lprln.census.geography import grouping
 
 A, B = "01001020100", "01001020201"
 SPLIT = [(A, "N", 1), (B, "N", 0.25), (B, "S", 0.75)]
@@ -12,8 +12,8 @@ SPLIT = [(A, "N", 1), (B, "N", 0.25), (B, "S", 0.75)]
 
 def read(tmp_path, content, **columns):
     (tmp_path / "crosswalk.csv").write_text(content)
-    found = links([A, B], ["tract"] * 2, tmp_path / "crosswalk.csv", **columns)
-    return list(found.itertuples(index=False, name=None))
+    found = grouping([A, B], ["tract"] * 2, tmp_path / "crosswalk.csv", **columns).links
+    return list(found[["area", "group", "weight"]].itertuples(index=False, name=None))
 
 
 def lines(header, row, rows=SPLIT):
@@ -48,7 +48,8 @@ def test_published_shapes(tmp_path, header, row):
 def test_a_workbook_with_a_title_and_lost_zeros(tmp_path):
     rows = [["Wards"], ["Tract", "Ward", "Share"], *((int(a), g, w) for a, g, w in SPLIT)]
     pd.DataFrame(rows).to_excel(tmp_path / "wards.xlsx", header=False, index=False)
-    assert list(links([A, B], ["tract"] * 2, tmp_path / "wards.xlsx")["weight"]) == [1, 0.25, 0.75]
+    found = grouping([A, B], ["tract"] * 2, tmp_path / "wards.xlsx").links
+    assert list(found["weight"]) == [1, 0.25, 0.75]
 
 
 def test_old_tracts_are_carried_to_new_ones(tmp_path):
@@ -74,7 +75,7 @@ def test_shares_alone_make_one_area_only_if_they_are_named(tmp_path):
     [
         (lines("a,g", "{a},{g}"), "both N and S"),
         (lines("a,g,weight", "{a},{g},-{w}"), "from 0 up"),
-        (lines("a,g,people", "{a},{g},{p}00"), "neither shares nor per cents"),
+        (lines("a,g,people", "{a},{g},{p}00"), "too many columns|name a column of counts"),
         (lines("a,g,wt_a,wt_b", "{a},{g},{w},{w}"), "choose one with weight"),
         (
             lines("a,g,ratio", "{a},{g},{w}", [(a, g, 0.5) for a in (A, B) for g in "xyz"]),

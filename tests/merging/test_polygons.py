@@ -1,10 +1,15 @@
+import shutil
+
 import geopandas as gpd
 import numpy as np
 import pytest
+import shapely
 from shapely import box
 
 import lprln
 from lprln.merging.polygons import overlay
+
+pytestmark = pytest.mark.filterwarnings("ignore::lprln.LprlnWarning")
 
 
 def frame(names, edges, column):
@@ -34,9 +39,12 @@ def test_polygons_of_any_format_and_projection(county_fit, tracts, tmp_path, suf
 
 def test_slivers_are_not_splits(tracts):
     found = overlay(
-        tracts["GEOID"], frame(["W", "E"], [(0, 2.004), (2.004, 8)], "name"), tracts, to="name"
-    )
-    assert list(found["weight"]) == list(np.ones(8))
+        list(tracts["GEOID"]),
+        frame(["W", "E"], [(0, 2.004), (2.004, 8)], "name"),
+        tracts,
+        to="name",
+    ).links
+    assert list(found["weight"]) == pytest.approx(np.ones(8), abs=1e-12)
 
 
 def test_refusals(county_fit, tracts):
@@ -48,3 +56,134 @@ def test_refusals(county_fit, tracts):
     ):
         with pytest.raises(lprln.InputError, match=message):
             county_fit.combine(far, **options)
+
+
+def counts(fit):
+    return fit.areas.set_index("area")["households"].to_dict()
+
+
+@pytest.fixture(scope="module")
+def strips(point):
+    """The town's tracts, side by side: 900, 1,500, 600, 2,100, 1,100 and 1,300 households."""
+    return frame(point.areas["area"], [(n, n + 1) for n in range(6)], "GEOID")
+
+
+@pytest.fixture(scope="module")
+def shore():
+    """Wards that leave out four fifths of the last tract."""
+    wards = frame(["1", "2"], [(0, 4), (4, 5.2)], "ward")
+    return wards.assign(shape_area=wards.area.astype(str), POP2020=[12_345, 6789])
+
+
+def test_land_that_no_polygon_covers_may_be_a_lake(pooled, strips, shore):
+    options = {"boundaries": strips, "jobs": 1}
+    with pytest.warns(lprln.LprlnWarning, match="--outside"):
+        unknown = pooled.combine(shore, **options)
+    even, empty = (pooled.combine(shore, outside=way, **options) for way in ("even", "empty"))
+    assert counts(unknown) == counts(even) == pytest.approx({"1": 5100, "2": 1360}, 1e-3)
+    assert counts(empty) == {"1": 5100, "2": 2400}
+    assert ["--outside" in notes for notes in unknown.areas["notes"]] == [False, True]
+    assert "--outside" not in even.areas["notes"][1] + empty.areas["notes"][1]
+
+    def answers(fit):
+        return fit.table("p50", below=[40_000, 1e9], counts=True, areas=fit.areas["area"].iloc[-1])
+
+    for spanning in (answers(unknown), answers(unknown.combine({"2": "again"}, jobs=1))):
+        assert list(spanning["estimate"]) == pytest.approx(list(answers(even)["estimate"]), 0.02)
+        for fit in (even, empty):
+            assert (
+                answers(fit)["estimate"]
+                .round(3)
+                .between(spanning["lower"] - 1e-3, spanning["upper"] + 1e-3)
+                .all()
+            )
+
+
+@pytest.mark.parametrize(("land", "second"), [(0.2, 2400), (0.4, 1750), (1, 1360)])
+def test_a_boundary_files_land_area_tells_the_lake(point, strips, shore, land, second):
+    dry = 1e6 * np.array([1, 1, 1, 1, 1, land])
+    merged = point.combine(shore, boundaries=strips.assign(ALAND10=dry, AWATER10=1e6 - dry))
+    assert counts(merged)["2"] == pytest.approx(second, 2e-3)
+    assert ("--outside" in merged.areas["notes"][1]) == (land > 0.2)
+
+
+def test_a_population_splits_in_place_of_land(point, strips, shore, tmp_path):
+    blocks = frame([30, 10, 50], [(5, 5.2), (5.5, 5.6), (0, 1)], "HOUSING20")
+    addresses = gpd.GeoDataFrame(geometry=blocks.centroid.repeat([3, 1, 5]).array).to_crs(4326)
+    addresses.to_file(tmp_path / "addresses.geojson")
+    for population in (blocks, tmp_path / "addresses.geojson"):
+        merged = point.combine(shore, boundaries=strips, population=population)
+        assert counts(merged) == pytest.approx({"1": 5100, "2": 1100 + 975})
+        assert "--outside" not in merged.areas["notes"][1]
+    with pytest.raises(lprln.InputError, match="name the one that counts"):
+        point.combine(
+            shore, boundaries=strips, population=blocks.rename(columns={"HOUSING20": "x"})
+        )
+
+
+def test_collections_lists_and_tiny_polygons(point, strips, tmp_path):
+    wards = frame(["W", "E"], [(0, 2), (2, 6)], "name").assign(tags=[["a", "b"], ["c"]])
+    wards.loc[1, "geometry"] = shapely.GeometryCollection([wards.geometry[1], wards.centroid[1]])
+    (tmp_path / "wards.geojson").write_text(wards.to_json(to_wgs84=True))
+    assert counts(point.combine(tmp_path / "wards.geojson", boundaries=strips)) == {
+        "W": 2400,
+        "E": 5100,
+    }
+    cells = frame(["a", "b"], [(0, 0.005), (0.005, 0.01)], "name")
+    assert counts(point.combine(cells, boundaries=strips)) == pytest.approx(
+        {"a": 4.5, "b": 4.5}, 1e-3
+    )
+
+
+def test_a_ward_with_a_tract_that_the_fit_lacks_is_partial(town, strips, shore):
+    fit = lprln.fit(town[town["area"] != "08013000301"], "prln")
+    notes = fit.combine(shore, boundaries=strips, outside="empty").areas["notes"]
+    assert ["08013000301" in note for note in notes] == [True, False]
+
+
+@pytest.mark.parametrize(
+    ("crs", "cause"),
+    [(None, "state no projection"), ('LOCAL_CS["site",UNIT["metre",1]]', "local grid")],
+)
+def test_shapes_that_cannot_be_placed(point, strips, shore, crs, cause):
+    with pytest.raises(lprln.InputError, match=cause):
+        point.combine(shore.set_crs(crs, allow_override=True), boundaries=strips.to_crs(4326))
+
+
+def test_boundaries_as_nhgis_and_cities_give_them(point, strips, shore, tmp_path):
+    ids, bare = strips["GEOID"].str, strips[["geometry"]]
+    (tmp_path / "inner").mkdir()
+    bare.assign(GISJOIN="G" + ids[:2] + "0" + ids[2:5] + "0" + ids[5:]).to_file(
+        tmp_path / "inner/t.shp"
+    )
+    shutil.make_archive(tmp_path / "outer/inner", "zip", tmp_path / "inner")
+    shutil.make_archive(tmp_path / "nhgis", "zip", tmp_path / "outer")
+    for boundaries in (tmp_path / "nhgis.zip", bare.assign(county=ids[2:5], ct2010=ids[5:])):
+        merged = point.combine(shore, boundaries=boundaries, outside="empty")
+        assert counts(merged) == {"1": 5100, "2": 2400}
+    with pytest.raises(lprln.InputError, match="county"):
+        point.combine(shore, boundaries=bare.assign(boro=list("111122"), ct2010=ids[5:]))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_random_polygons_balance(point, strips, seed):
+    rng, (west, south, east, north) = np.random.default_rng(seed), strips.total_bounds
+    seeds = shapely.multipoints(rng.uniform([west, south], [east, north], (rng.integers(3, 12), 2)))
+    cells = shapely.get_parts(shapely.voronoi_polygons(seeds, extend_to=strips.union_all()))
+    cells = shapely.intersection(cells, strips.union_all())[seed % 2 :]  # perhaps with a gap
+    wards = gpd.GeoDataFrame(
+        {"name": [f"w{n}" for n in range(len(cells))]}, geometry=cells, crs=strips.crs
+    )
+    merged = point.combine(wards, boundaries=strips, outside=["unknown", "even", "empty"][seed % 3])
+    account = merged._stored.record["account"]
+    named = sum(account["left_out"]["not_placed"].values())
+    assert merged.areas["households"].sum() + named == pytest.approx(7500, rel=1e-3)
+    if seed % 2 == 0:
+        assert named == 0
+    if seed % 3 < 2:  # by brute force, but for slivers
+        by_land = [
+            strips.intersection(cell).area @ point.areas["households"] / 1e6 for cell in cells
+        ]
+        assert counts(merged) == pytest.approx(
+            dict(zip(wards["name"], by_land, strict=True)), abs=70
+        )

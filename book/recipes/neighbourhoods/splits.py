@@ -10,8 +10,8 @@ from shapely import Polygon
 
 import lprln
 from book.common import data
+from lprln.census.boundaries import outlines
 from lprln.estimates import areas, margins
-from lprln.reading.boundaries import outlines
 
 
 def block_groups(year: int) -> pd.DataFrame:

@@ -6,7 +6,7 @@ import pytest
 import shapely
 
 import lprln
-from lprln.reading.boundaries import labelled, layers, outlines
+from lprln.census.boundaries import labelled, layers, outlines
 
 AREAS = ["01001000100", "01001000200"]
 

@@ -1,0 +1,127 @@
+"""The checks that every grouping passes, and the account of where the households went."""
+
+import os
+from typing import Any
+
+import pandas as pd
+
+from lprln.census.crosswalks import Grouping
+from lprln.census.geography import grouping
+from lprln.census.geoids import HOLDS
+from lprln.errors import InputError, listing, warn
+from lprln.estimates import peers
+
+_POLYGON_FILES = (".geojson", ".json", ".shp", ".gpkg", ".fgb", ".kml")
+_ROUNDING = 1e-6  # of a share
+
+
+def _is_polygons(by: Any, boundaries: Any) -> bool:
+    if isinstance(by, str | os.PathLike):
+        name = str(by).lower()
+        return name.endswith(_POLYGON_FILES) or (name.endswith(".zip") and boundaries is not None)
+    features = isinstance(by, dict) and by.get("type") == "FeatureCollection"
+    return features or hasattr(by, "__geo_interface__")
+
+
+def grouped(
+    rows: pd.DataFrame, by: Any, boundaries: Any, outside: str, population: Any, **columns: Any
+) -> Grouping:
+    """The links from a fit's `rows` to their groups, by whichever route `by` gives them."""
+    main = rows[peers(rows["geography"])]
+    if _is_polygons(by, boundaries):
+        from lprln.merging.polygons import overlay  # GeoPandas is slow to import
+
+        return overlay(list(main.index), by, boundaries, outside, population, **columns)
+    if boundaries is not None or population is not None or outside != "unknown":
+        raise InputError(
+            "Boundaries, outside and population go with polygons, but by is not polygons."
+        )
+    if isinstance(by, str) and by in ("all", *HOLDS):
+        rows = main
+    found = grouping(list(rows.index), list(rows["geography"]), by, **columns)
+    return found._replace(links=found.links.assign(by_land=False, outside=0.0))
+
+
+def _disjoint(rows: pd.DataFrame, placed: pd.Series) -> pd.Index:
+    """The areas that share no households: the main level, and counties or states beyond it."""
+    main = peers(rows["geography"])
+    if not (main & placed).any():  # the grouping is of another level than most of the fit
+        main = (
+            rows["geography"] == rows["geography"][placed][peers(rows["geography"][placed])].iloc[0]
+        )
+    ids = rows.index[main | (placed & (rows["geography"] == "county"))]
+    for area, level in rows["geography"][placed & ~main].items():
+        coded = level in ("county", "state") and rows["geography"][main].isin(HOLDS[level]).all()
+        main[area] = coded and not ids.drop(area, errors="ignore").str.startswith(area).any()
+    return rows.index[main]
+
+
+def _named(shares: pd.Series, households: pd.Series, start: str, why: str) -> dict[str, Any]:
+    """The households in these shares of areas, with a warning that names them."""
+    shares = shares[(shares > _ROUNDING) & (households != 0)]
+    counts = (shares * households)[shares.index]
+    if len(shares):
+        names = (area if share == 1 else f"{share:.0%} of {area}" for area, share in shares.items())
+        if counts.any():
+            start += f" {counts.sum():,.0f} of {households.sum():,.0f} households"
+        warn(f"{start}, {why}: {listing(names)}.")
+    return {area: None if pd.isna(count) else round(count, 2) for area, count in counts.items()}
+
+
+def settled(rows: pd.DataFrame, found: Grouping) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """The links that count, and the account: in + counted twice = out + left out."""
+    links = found.links
+    counted = _disjoint(rows, rows["area"].isin(links["area"]))
+    if len(others := rows.index.difference(counted, sort=False)):
+        warn(f"Left out, as totals or areas of another level: {listing(others)}.")
+    links, rows = links[~links["area"].isin(others)], rows.loc[counted]
+    if not (held := links["group"].isin(links["group"][links["area"].notna()])).any():
+        raise InputError(f"The grouping places none of the areas, such as {rows.index[0]}.")
+    if not held.all() and found.level != "metro":
+        warn(
+            f"Groups that hold none of the fit's areas: {listing(links['group'][~held].unique())}."
+        )
+
+    households, skipped = rows["households"].clip(lower=0), rows["status"] == "skipped"
+    used = links.groupby("area")["weight"].sum().reindex(counted, fill_value=0)
+    unplaced = "which the grouping does not place"
+    if "outside" in found.used:
+        unplaced = "which lie outside the polygons"
+    left_out = {
+        "not_placed": _named(1 - used, households, "Left out", unplaced),
+        "skipped": _named(used.where(skipped, 0), households, "Left out", "in skipped areas"),
+    }
+    twice = _named(
+        used - 1, households, "Counted twice", "which the grouping puts in several groups"
+    )
+    totals = {
+        "in": households,
+        "counted_twice": households * (used - 1).clip(lower=0),
+        "out": (households * used)[~skipped],
+        "left_out": households * ((1 - used).clip(lower=0) + used.where(skipped, 0)),
+    }
+    return links[held], {
+        "columns": found.used,
+        "households": {name: round(float(own.sum()), 2) for name, own in totals.items()},
+        "left_out": left_out,
+        "counted_twice": twice,
+        "other_levels": list(others),
+    }
+
+
+def worded(account: dict[str, Any]) -> str:
+    """The account in a line or two.
+
+    >>> counts = {"in": 900, "counted_twice": 0, "out": 700, "left_out": 200}
+    >>> print(worded({"columns": {"from": "tract", "to": "ward"}, "households": counts}))
+    Grouping: from tract; to ward.
+    Households: 900 in = 700 out + 200 left out.
+    """
+    counts, lines = account["households"], []
+    if columns := account["columns"]:
+        lines.append(f"Grouping: {'; '.join(f'{role} {name}' for role, name in columns.items())}.")
+    if not counts["in"]:
+        return "\n".join([*lines, "Households: not counted."])
+    twice = f" + {counts['counted_twice']:,.0f} counted twice" if counts["counted_twice"] else ""
+    out = f"{counts['out']:,.0f} out + {counts['left_out']:,.0f} left out"
+    return "\n".join([*lines, f"Households: {counts['in']:,.0f} in{twice} = {out}."])
