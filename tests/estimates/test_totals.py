@@ -1,0 +1,56 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import lprln
+
+pytestmark = pytest.mark.filterwarnings("ignore::lprln.LprlnWarning")
+BINS = ["under 20k", "20k-45k", "45k-90k", "90k or more"]
+
+
+def sheet(**rows):
+    return pd.DataFrame([(name, *own) for name, own in rows.items()], columns=["area", *BINS])
+
+
+def totals(table):
+    table = lprln.fit(table, "prln").areas
+    return set(table["area"][table["geography"] == "total"])
+
+
+ELM, OAK, ASH, FIR = np.array(
+    [[300, 350, 250, 100], [80, 220, 400, 500], [200, 200, 150, 50], [10, 90, 300, 300]]
+)
+
+
+def test_a_total_is_found_anywhere_and_by_any_name():
+    assert totals(sheet(Elm=ELM, Zed=ELM + OAK + ASH, Oak=OAK, Ash=ASH)) == {"Zed"}
+    assert totals(sheet(Elm=ELM, Oak=OAK, Zed=ELM + OAK + [3, -2, 1, 2])) == {"Zed"}
+
+
+def test_subtotals_are_found_too():
+    rows = sheet(
+        a=ELM, b=OAK, North=ELM + OAK, c=ASH, d=FIR, South=ASH + FIR, City=ELM + OAK + ASH + FIR
+    )
+    assert totals(rows) == totals(rows[::-1]) == {"North", "South", "City"}
+
+
+def test_equal_areas_and_chance_sums_are_not_totals():
+    assert not totals(sheet(a=ELM, b=ELM, park=0 * ELM))
+    assert not totals(sheet(a=ELM, b=ELM, c=2 * ELM))
+    assert not totals(sheet(a=ELM, b=OAK, c=[900, 700, 400, 200]))
+    rng = np.random.default_rng(0)
+    rows = {
+        f"n{n}": rng.multinomial(rng.choice([500, 1000]), [0.3, 0.3, 0.2, 0.2]) for n in range(1000)
+    }
+    assert not totals(sheet(**rows))
+
+
+def test_a_total_stays_out_of_merges_pools_and_indices():
+    rows = sheet(
+        Elm=ELM, Oak=OAK, Ash=ASH, Fir=FIR, Yew=ELM[::-1], Zed=ELM + OAK + ASH + FIR + ELM[::-1]
+    )
+    fit, without = (lprln.fit(table, "pooled", jobs=1) for table in (rows, rows[:-1]))
+    assert fit.summary("Elm").equals(without.summary("Elm"))
+    assert set(lprln.segregation(fit)["areas"]) == {5}
+    for by in ("all", dict.fromkeys(rows["area"], "all")):
+        assert list(fit.combine(by, jobs=1).areas["households"]) == [4500]
