@@ -47,8 +47,6 @@ class Results(pd.DataFrame, metaclass=_AnyFrame):
         words = [f"of {universe}"] if universe else []
         if currency:
             words.append(f"in {currency} of {year}" if year else f"in {currency}")
-        if income := self.attrs.get("income"):
-            words.append(f"as {income}")
         return f"Incomes {', '.join(words)}." if words else ""
 
     def _layout(self) -> dict[str, Any]:
