@@ -12,6 +12,7 @@ from lprln.api import display
 from lprln.density.distribution import Distribution
 from lprln.errors import InputError
 from lprln.questions import export, features, prices, table
+from lprln.questions.printing import results
 from lprln.questions.vocabulary import Names
 from lprln.runtime.arrays import Array
 from lprln.runtime.files import PathLike
@@ -26,6 +27,7 @@ class Fit:
     columns ``area, statistic, estimate, sd, lower, upper, median``: the posterior predictive
     mean, standard deviation, central 95% interval and median. PRLN fills in the estimate alone.
     A last column ``note`` marks any area that is tiny, partial, doubtful or unconverged.
+    Such a DataFrame is shown rounded, above its units; ``pd.DataFrame(table)`` is shown plain.
 
     Examples
     --------
@@ -69,10 +71,11 @@ class Fit:
 
     def summary(self, areas: Areas = None) -> pd.DataFrame:
         """The mean, every fifth percentile, the Gini and income shares: ``summary.csv``."""
-        return self._stored.summary(areas)
+        return results(self._stored.summary(areas), self._stored.settings.units())
 
     def _marked(self, found: pd.DataFrame) -> pd.DataFrame:
-        return table.marked(found, self._stored, only_grave=True)
+        marked = table.marked(found, self._stored, only_grave=True)
+        return results(marked, self._stored.settings.units())
 
     def quantile(self, levels: ArrayLike, areas: Areas = None) -> pd.DataFrame:
         """Incomes at levels strictly between 0 and 1. The statistic of 0.1 is ``p10``."""
@@ -145,7 +148,7 @@ class Fit:
         found = table.marked(found, stored)
         found.attrs = stored.settings.units()
         export.write(found, output, boundaries)
-        return found
+        return results(found, found.attrs)
 
     def in_dollars(self, year: int, index: Any = None) -> "Fit":
         """The fit in the prices of another year, by the R-CPI-U-RS.
