@@ -28,7 +28,7 @@ _GEOIDS = [f"99001{100 * tract:06d}" for tract in _TRACTS]  # no state has the c
 # By tract: the first release that has the jump, and its size in log income.
 _JUMPS = {4: (2018, 0.5), 11: (2023, 0.6), 30: (2023, -0.5)}
 _SAMPLED = 0.08  # of households, over five years
-_KNOTS = [*(item.low for item in TABLES["S1901"].bins), np.inf]
+_KNOTS = np.array([*(item.low for item in TABLES["S1901"].bins), np.inf])
 _HUD_FACTORS = (0.7, 0.8, 0.9, 1, 1.08, 1.16, 1.24, 1.32)  # of the limit for four, for one to eight
 _ABOUT = """A synthetic city of 48 tracts, written by `lprln example`. Every number is made up.
 
@@ -112,7 +112,7 @@ def _size_row(mean_size: float, households: int, rng: Generator) -> Array:
 
 
 def _income_labels() -> list[str]:
-    middle = [f"${low:,} to ${high - 1:,}" for low, high in pairwise(_KNOTS[1:-1])]
+    middle = [f"${low:,.0f} to ${high - 1:,.0f}" for low, high in pairwise(_KNOTS[1:-1])]
     bins = [f"Total!!{name}" for name in ("Less than $10,000", *middle, "$200,000 or more")]
     lines = ["Total", *bins, "Median income (dollars)", "Mean income (dollars)"]
     return [f"Households!!{line}" for line in lines]

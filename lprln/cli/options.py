@@ -11,10 +11,8 @@ DEFAULT_MODEL_CAUTION = (
 
 
 class _NamedModel(argparse.Action):
-    def __call__(
-        self, _: Any, arguments: argparse.Namespace, model: Any, *__: Any, **___: Any
-    ) -> None:
-        arguments.model, arguments.model_named = model, True
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
+        namespace.model, namespace.model_named = values, True
 
 
 def add_model(parser: argparse.ArgumentParser) -> None:
