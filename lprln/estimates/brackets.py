@@ -1,8 +1,11 @@
 """One area's bins and their means, checked. Rows hold from, to, estimate and standard error."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from lprln.estimates import margins
+from lprln.estimates.cautions import Caution
 from lprln.estimates.influence import bin_mean_error
 from lprln.runtime.arrays import Array, floats
 
@@ -11,13 +14,85 @@ NIL = 1e-6  # a bin that ends at this share of the next edge stands for no incom
 
 _LOWER, _UPPER, _ESTIMATE, _SE = range(4)
 _LITTLE = 0.05  # of the households: the most that may be spread over suppressed bins
+_LOSS = 2  # the most that a suppressed loss can be, in first edges: 98% of Italy's small brackets
 
 
 class UnusableError(Exception):
     """Why an area must be skipped."""
 
 
-def without_income(bins: Array, means: Array, exact: bool, notes: list[str]) -> tuple[Array, Array]:
+class Suppressed(NamedTuple):
+    """What bounds a full count's blank bins. Shares and means are over `Area.households`."""
+
+    bins: Array = np.empty((0, 4))  # rows of from, to, and the least and the most share
+    share: tuple[float, float] = (0, 0)  # of all of them
+    mean: tuple[float, float] = (-np.inf, np.inf)  # of the whole area
+
+
+def _joined(rows: Array) -> Array:
+    """Rows of bins in order, with blank neighbours above zero as one."""
+    blank = np.isnan(rows[:, _ESTIMATE]) & (rows[:, _UPPER] != 0)
+    follows = blank & np.r_[False, blank[:-1]]
+    joined = rows[~follows]
+    joined[:, _UPPER] = rows[~np.r_[follows[1:], False], _UPPER]
+    return joined
+
+
+def fill_blanks(
+    statistics: Array, rows: Array, bounds: Array, households: float, cautions: list[Caution]
+) -> tuple[Array, float, Suppressed]:
+    """A full count's bins with a guess in each blank, its households with those, and the bounds.
+
+    `bounds` holds the least and the most of each row's estimate. Where the bins and the households
+    have none, the blanks hold what the other bins leave.
+    """
+    count, mean = (
+        np.vstack([bounds[chosen], (np.nan, np.nan)])[0]
+        for chosen in (
+            statistics == "households",
+            (statistics == "mean") & np.isnan(rows[:, 1]) & ~(rows[:, 0] > 0),
+        )
+    )
+    rows, bounds = rows[statistics == "bin"], bounds[statistics == "bin"]
+    order = np.lexsort((rows[:, _UPPER], rows[:, _LOWER]))
+    rows, bounds = rows[order], bounds[order][np.isnan(rows[order, _ESTIMATE])]
+    known = np.nansum(rows[:, _ESTIMATE])
+    share = np.nan_to_num(count / households - known, nan=1 - known).clip(0)
+    if np.isnan(bounds[:, 1]).any():
+        if share[1] < 1e-9:
+            cautions.append(Caution("blanks_as_zero"))
+            rows[np.isnan(rows[:, _ESTIMATE]), _ESTIMATE] = 0
+            return rows, households, Suppressed()
+        rows = _joined(rows)
+        bounds = np.tile([0, share[1]], (np.isnan(rows[:, _ESTIMATE]).sum(), 1))
+        if len(bounds) > 1 and share[1] > _LITTLE:
+            raise UnusableError(f"the suppressed brackets hold {share[1]:.0%} of the households")
+    bounds, blank = np.nan_to_num(bounds), np.isnan(rows[:, _ESTIMATE])
+    guess = bounds.mean(axis=1)
+    if share[1] < 1e-9:  # the households are only those of the published bins
+        share = bounds.sum(axis=0)
+    elif share[0] == share[1]:
+        guess *= share[0] / guess.sum()
+    whole = known + guess.sum()
+    rows[blank, _ESTIMATE] = guess
+    rows[:, _ESTIMATE] /= whole
+    rows[np.isnan(rows[:, _UPPER]), _UPPER] = np.inf
+    losses = blank & (rows[:, _LOWER] == -np.inf) & (rows[:, _UPPER] == 0)
+    rows[losses, _LOWER] = -_LOSS * rows[rows[:, _UPPER] > 0, _UPPER].min(initial=np.inf)
+    cautions.append(Caution("suppressed", most=min(share[1], bounds[:, 1].sum()) / whole))
+    blanks = np.column_stack([rows[blank, :2], bounds / whole])
+    least, most = np.where(np.isnan(mean), [-np.inf, np.inf], mean / whole)
+    blanks = blanks[blanks[:, _LOWER] < blanks[:, _UPPER]]  # a bin of no income keeps its guess
+    return (
+        rows,
+        whole * households,
+        Suppressed(blanks, (share[0] / whole, share[1] / whole), (least, most)),
+    )
+
+
+def without_income(
+    bins: Array, means: Array, exact: bool, cautions: list[Caution]
+) -> tuple[Array, Array]:
     """The rows of bins and of means, once the bins of no income and of losses have two edges.
 
     A survey's join the lowest bin. A full count's stay apart: spread evenly around their mean
@@ -34,36 +109,21 @@ def without_income(bins: Array, means: Array, exact: bool, notes: list[str]) -> 
     loss = np.nansum([row[_ESTIMATE] * own[own[:, 0] == row[0], _ESTIMATE].sum() for row in theirs])
     of_first = (means[:, _LOWER] == 0) & (means[:, _UPPER] == bins[first, _UPPER][0])
     if not exact:
-        notes.append("the households with no income or a loss are counted in the lowest bin")
+        cautions.append(Caution("losses_joined"))
         joined = bins[first, _ESTIMATE] + share
         means[of_first, _ESTIMATE] *= bins[first, _ESTIMATE][0] / joined[0]
         bins[first, _ESTIMATE] = joined
         bins[first, _SE] = np.linalg.norm(np.r_[own[:, _SE], bins[first, _SE]])
         return bins, means
     if loss < 0:
-        notes.append("the losses are spread evenly around their mean")
+        cautions.append(Caution("losses_spread"))
         return np.vstack([(2 * loss / share, 0, share, 0), bins]), means
-    notes.append("the bracket of no income or a loss is put at zero")
+    cautions.append(Caution("losses_at_zero"))
     bins[first, _LOWER] = means[of_first, _LOWER] = edge = NIL * bins[first, _UPPER][0]
     return np.vstack([(0, edge, share, 0), bins]), means
 
 
-def _unsuppressed(knots: Array, given: Array, notes: list[str]) -> tuple[Array, Array]:
-    """A full count's bins, with what they leave of the households put into the suppressed ones."""
-    gaps, rest = np.isnan(given), 1 - np.nansum(given)
-    if rest < 1e-9:
-        notes.append("brackets that are blank or suppressed are taken as empty")
-        return knots, np.nan_to_num(given)
-    starts = ~(gaps & np.r_[False, gaps[:-1]])  # suppressed neighbours become one bin
-    knots, given = knots[np.r_[starts, True]], given[starts]
-    count = np.isnan(given).sum()
-    if count > 1 and rest > _LITTLE:
-        raise UnusableError(f"the suppressed brackets hold {rest:.0%} of the households")
-    notes.append(f"the suppressed brackets share the {rest:.1%} that the others leave")
-    return knots, np.nan_to_num(given, nan=rest / count)
-
-
-def shares(rows: Array, exact: bool, notes: list[str]) -> tuple[Array, Array | None, Array]:
+def shares(rows: Array, cautions: list[Caution]) -> tuple[Array, Array | None, Array]:
     """Knots, shares and their standard errors."""
     if not len(rows):
         return PAPER_KNOTS, None, rows[:, _SE]
@@ -80,11 +140,8 @@ def shares(rows: Array, exact: bool, notes: list[str]) -> tuple[Array, Array | N
     if np.isnan(given).all():
         return knots, None, errors
     if np.isnan(given).any():
-        if not exact:
-            notes.append("some bins have no estimate, so none is used")
-            return knots, None, errors
-        knots, given = _unsuppressed(knots, given, notes)
-        errors = np.zeros(len(given))
+        cautions.append(Caution("missing_bins"))
+        return knots, None, errors
     if (given < 0).any():
         raise UnusableError("a bin is negative")
     if given.sum() == 0:
@@ -102,7 +159,12 @@ def conflict(mean: float, knots: Array, bins: Array) -> bool:
 
 
 def means(
-    rows: Array, knots: Array, bins: Array | None, households: float, exact: bool, notes: list[str]
+    rows: Array,
+    knots: Array,
+    bins: Array | None,
+    households: float,
+    exact: bool,
+    cautions: list[Caution],
 ) -> Array:
     """The means that belong to one bin each, with a standard error where one can be had."""
     kept, approximated = [], False
@@ -110,18 +172,18 @@ def means(
         upper = np.inf if np.isnan(upper) else upper
         place = np.flatnonzero((knots[:-1] == lower) & (knots[1:] == upper))
         if bins is None or not len(place):
-            notes.append("left out a mean whose range is not a bin in use")
+            cautions.append(Caution("stray_mean"))
         elif bins[place[0]] == 0:
             continue
         elif not lower <= mean <= upper:
-            notes.append(f"conflict: left out a bin's mean of {mean:g}, which lies outside it")
+            cautions.append(Caution("outside_bin", what="bin's mean", value=mean))
         elif exact or 0 < error < np.inf:
             kept.append((lower, upper, mean, error))
         elif np.isnan(households):
-            notes.append("left out for want of a margin (bin means)")
+            cautions.append(Caution("unmeasured", what="bin means"))
         else:
             size, approximated = margins.effective_size(households) * bins[place[0]], True
             kept.append((lower, upper, mean, bin_mean_error(lower, upper, mean, size)))
     if approximated:
-        notes.append("margins approximated (bin means)")
+        cautions.append(Caution("approximated", what="bin means"))
     return floats(kept).reshape(-1, 4)

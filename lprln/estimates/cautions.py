@@ -38,7 +38,21 @@ KINDS = {
     "unmeasured": Kind("left out for want of a margin ({what})", "a figure left out"),
     "impossible": Kind("left out an impossible {what} of {value:g}", "a figure left out"),
     "missing_bins": Kind("some bins have no estimate, so none is used", "bins left out"),
-    "blanks_as_zero": Kind("{text}", "blanks taken as zero"),  # only in fits of format 2
+    "blanks_as_zero": Kind(
+        "blank brackets are taken as empty, since no total leaves room for them",
+        "blanks taken as zero",
+    ),
+    "suppressed": Kind(
+        "the suppressed brackets hold up to {most:.2%} of the count, which is imputed",
+        "suppressed counts",
+    ),
+    "outside_bin": Kind(
+        "conflict: left out a {what} of {value:g}, which lies outside it", "figures conflict"
+    ),
+    "stray_mean": Kind("left out a mean whose range is not a bin in use", "a figure left out"),
+    "losses_joined": Kind("the households with no income or a loss are counted in the lowest bin"),
+    "losses_spread": Kind("the losses are spread evenly around their mean"),
+    "losses_at_zero": Kind("the bracket of no income or a loss is put at zero"),
     "conflict": Kind("conflict: {what}", "figures conflict"),
     # Fitting
     "skipped": Kind("{why}", of="area", status="skipped"),

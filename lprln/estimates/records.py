@@ -9,7 +9,7 @@ import pandas as pd
 
 from lprln.errors import InputError, check_choice
 from lprln.estimates import brackets, margins, notes
-from lprln.estimates.brackets import PAPER_KNOTS, UnusableError
+from lprln.estimates.brackets import PAPER_KNOTS, Suppressed, UnusableError
 from lprln.estimates.cautions import Caution
 from lprln.estimates.influence import standard_error
 from lprln.estimates.margins import Z90
@@ -49,6 +49,7 @@ class Area:
     bin_means: Array = field(default_factory=lambda: np.empty((0, 4)))
     # Rows of a censored quantile's level, and the least and the most that it can be.
     bounds: Array = field(default_factory=lambda: np.empty((0, 3)))
+    suppressed: Suppressed = field(default_factory=Suppressed)  # whose `bins` are only guesses
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -102,6 +103,7 @@ def _kind(statistic: str, level: float) -> str:
 def _usable(
     statistics: Array,
     rows: Array,
+    bounds: Array,
     households: float,
     use: Collection[str],
     need_errors: bool,
@@ -112,8 +114,13 @@ def _usable(
     if households <= 0:
         raise UnusableError("no households" if households == 0 else "negative households")
     means = statistics == "mean"
-    binned, parts = brackets.without_income(rows[statistics == "bin"], rows[means], exact, cautions)
-    knots, bins, bins_se = brackets.shares(binned, exact, cautions)
+    binned, suppressed = rows[statistics == "bin"], Suppressed()
+    if exact and "bins" in use and 0 < np.isnan(binned[:, _ESTIMATE]).sum() < len(binned):
+        binned, households, suppressed = brackets.fill_blanks(
+            statistics, rows, bounds, households, cautions
+        )
+    binned, parts = brackets.without_income(binned, rows[means], exact, cautions)
+    knots, bins, bins_se = brackets.shares(binned, cautions)
     if "bins" not in use:
         bins = None
     approximated, unmeasured = [], []
@@ -170,6 +177,8 @@ def _usable(
         "gini": table["gini"][:1],
         "has_mean": has_mean,
         "bin_means": bin_means,
+        "households": float(households),
+        "suppressed": suppressed,
     }
 
 
@@ -258,14 +267,15 @@ def areas(
         if exact := full_count or (len(errors) > 0 and not errors.any()):
             rows, error = np.where([True, True, True, False], rows, 0), 0.0
         try:
-            fields = _usable(statistics, rows, households, use, need_errors, exact, cautions)
+            fields = _usable(
+                statistics, rows, table.bounds[part], households, use, need_errors, exact, cautions
+            )
         except UnusableError as reason:
-            fields = _nothing() | {"skip": str(reason)}
+            fields = _nothing() | {"skip": str(reason), "households": float(households)}
         yield Area(
             id=table.area[part.start],
             name=table.name[part.start],
             geography=table.geography[part.start],
-            households=float(households),
             households_se=float(error),
             cautions=tuple(map(as_caution, dict.fromkeys(cautions))),
             exact=bool(exact),

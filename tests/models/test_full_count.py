@@ -151,11 +151,12 @@ def test_each_odd_area_gets_a_note_and_the_rest_go_on():
     rows += [*quantiles("heaped", np.where(x < np.quantile(x, 0.3), 9, x))]
     rows += [*quantiles("zero", x * (x > np.quantile(x, 0.15)))]
     rows += [("unitless", "gini", None, None, 0.4)]
-    found = fit(rows)
+    with pytest.warns(match="crossed"):
+        found = fit(rows)
     notes, status = (found.areas.set_index("area")[name] for name in ("notes", "status"))
-    assert list(status.index[status != "ok"]) == ["unitless"]
+    assert list(status.index[status != "ok"]) == ["crossed", "unitless"]
     assert notes["plain"] == "" and "suppressed" in notes["suppressed"]
-    assert "losses" in notes["losses"] and "conflict" in notes["crossed"]
+    assert "losses" in notes["losses"] and "misses its P60 of 1" in notes["crossed"]
     value = found.table(["mean", "p5", "p20", "cdf_0"]).set_index(["area", "statistic"])["estimate"]
     assert value["losses", "mean"] == pytest.approx((x.sum() - 90) / 3030, rel=1e-3)
     assert value["nil", "cdf_0"] == pytest.approx(300 / 3300) and value["zero", "p5"] == 0

@@ -1,94 +1,137 @@
-"""An area's figures as equations in the log shares of its cells, and the shape that meets them."""
+"""An area's figures: how far each was rounded, and whether draws meet them.
 
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+In this package an area's standard errors, which a full count lacks, hold half of each figure's
+rounding step. *Moments* are the figures that depend on the shape between the published points.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from lprln.density.distribution import Distribution
 from lprln.estimates import Area
-from lprln.models.full_count.cells import Cells, to_groups
-from lprln.models.pooled.evidence import equations
-from lprln.runtime.arrays import Array
+from lprln.models.full_count.suppressed import SOFT
+from lprln.runtime.arrays import Array, floats
 
-_SLACK = 1e-7  # a variance that lets two figures say the same thing
-_LONGEST_STEP = 2.0
+MOMENTS = ("mean", "bin_means", "shares", "gini")  # in the order of `equations`
+# How far beyond its rounding a figure may be missed: as a share of an amount of money, and
+# otherwise as it stands. The formulas for a finite count's Gini or shares differ by as much.
+TOLERANCE = 1e-3
 
-
-class Moments(NamedTuple):
-    """The means, then the shares and the Gini, as ``rows @ shares == targets``."""
-
-    rows: Array
-    targets: Array
-    units: Array  # that each row was divided by, to make its spread one
+_MONEY = ("quantiles", "mean", "bin_means")
+_SAVED = 5e-5  # the relative error of a share that is stored in 16 bits
+_NO_CHANCE = 3.5  # so many trailing zeros, among the figures of a kind, are no accident
 
 
-@dataclass(frozen=True)
-class Solution:
-    """The likeliest departure from the base, and the figures' linearization there."""
-
-    departure: Array
-    fitted: Distribution
-    slopes: Array  # (equations, cells): the groups that are not empty, then the moments
-    gain: Array  # (cells, equations): the likeliest change that moves each equation by one
-    moments: Moments
+def _step(values: Array, coarsest: float) -> float:
+    """The largest power of ten, up to `coarsest`, of which all the values are multiples."""
+    steps = 10.0 ** (np.floor(np.log10(coarsest) + 1e-9) - np.arange(8))
+    multiples = values / steps[:, None]
+    divides = (np.abs(multiples - multiples.round()) < 1e-6).all(axis=1)
+    return float(steps[divides].max(initial=steps[-1]))
 
 
-def _needed(area: Area, cells: Cells, fitted: Distribution, notes: list[str]) -> Area:
-    """The area without the figures that the others imply, or rule out."""
-    rows, targets, _ = equations(area, fitted)
-    starts = np.searchsorted(cells.group, np.arange(len(cells.published)))
-    least, most = (
-        f.reduceat(rows, starts, axis=1) @ cells.published for f in (np.minimum, np.maximum)
-    )
-    keep = (least < targets) & (targets < most)
-    sizes = np.cumsum([len(part) for part in (area.mean, area.bin_means, area.shares)])
-    keep[sizes[1] :] = (most - least)[sizes[1] :] > 1e-9  # their bounds hold only near `fitted`
-    if (~keep & (np.maximum(least - targets, targets - most) > 5e-3)).any():
-        notes.append("conflict: left out a mean that the rest cannot produce")
-    if area.bins is not None and len(area.mean):
-        unknown = (area.bins > 0) & ~np.isin(area.knots[:-1], area.bin_means[:, 0])
-        keep[0] &= (area.knots[1:][unknown] > 1e-5 * area.mean[0, 0]).any()
-    names = ("mean", "bin_means", "shares", "gini")
-    parts = zip(names, np.split(keep, sizes), strict=True)
-    return replace(area, **{name: getattr(area, name)[kept] for name, kept in parts})
+def _own_steps(area: Area) -> dict[str, float]:
+    """The rounding that each kind of figure suggests. Money has two digits at least."""
+    steps = {}
+    for kind in ("quantiles", *MOMENTS):
+        values = np.abs(getattr(area, kind)[:, -2])
+        if len(values) and kind in _MONEY:
+            steps[kind] = _step(values, (np.sort(values)[len(values) // 2] or 1e-30) / 10)
+        elif len(values):
+            steps[kind] = _step(values, 0.1)
+    return steps
 
 
-def solve(
-    area: Area, cells: Cells, mean: Array, smooth: Array, rough: Array, notes: list[str]
-) -> tuple[Area, Solution]:
-    """Gauss-Newton under a normal prior: this `mean`, a `smooth` covariance, `rough` variances.
+def usual_steps(areas: Sequence[Area]) -> dict[str, float]:
+    """For each kind of figure, the coarsest rounding that a third of the areas suggest."""
+    found = [_own_steps(area) for area in areas]
+    return {
+        kind: np.quantile([own[kind] for own in found if kind in own], 2 / 3, method="higher")
+        for kind in {kind for own in found for kind in own}
+    }
 
-    The area comes back with only the figures that were used.
+
+def _bin_step(bins: Array, households: float) -> float:
+    """The rounding of the bins' shares, which may have been published as counts."""
+    counts = bins * households
+    if not np.allclose(counts, counts.round(), rtol=0, atol=1e-6):
+        return _step(bins, 0.01)
+    step = _step(counts, households / 100)
+    return step / households if step > 1 else 0.0
+
+
+def with_rounding(area: Area, usual: Mapping[str, float]) -> Area:
+    """The area with half of each rounding step in place of a standard error.
+
+    A Gini of 0.2 lies between 0.15 and 0.25, unless the `usual` step shows that it is 0.200.
     """
-    full = cells.published > 0
-    member = (cells.group == np.flatnonzero(full)[:, None]).astype(float)
-    covariance, departure, curve = smooth + np.diag(rough), mean, mean
-    moments = Moments(np.empty((0, len(mean))), np.empty(0), np.empty(0))
-    for step in range(40):
-        weights = np.exp((cells.base + departure).clip(-200, 200))
-        fitted = Distribution(
-            cells.knots, to_groups(weights, cells.group, cells.published), cells.index(curve)
+    fields = {}
+    for kind, step in _own_steps(area).items():
+        rows = fields[kind] = getattr(area, kind).copy()
+        finer = min(step, usual.get(kind, step))
+        rows[:, -1] = (step if len(rows) * np.log10(step / finer) > _NO_CHANCE else finer) / 2
+    if area.bins is not None:
+        half = _bin_step(area.bins, area.households) / 2
+        # A share that was rounded to nothing may hold somebody.
+        bins = area.bins.clip(half / 2) if half > TOLERANCE / 10 else area.bins
+        fields |= {"bins": bins, "bins_se": np.full(len(bins), half)}
+    return replace(area, **fields)
+
+
+def published(area: Area) -> tuple[Array, Array, Array]:
+    """The moments' values, half their rounding steps, and their tolerances."""
+    values, halves = np.vstack([getattr(area, kind)[:, -2:] for kind in MOMENTS]).T
+    money = np.arange(len(values)) < len(area.mean) + len(area.bin_means)
+    return values, halves, TOLERANCE * np.where(money, np.abs(values), 1)
+
+
+def _within(knots: Array, ranges: Array) -> Array:
+    """Whether each cell lies in each range, of shape (cells, ranges)."""
+    starts = knots[:-1, None]
+    return floats((starts >= ranges[:, 0]) & (starts < ranges[:, 1]))
+
+
+def moments(area: Area, draws: Distribution) -> Array:
+    """Each draw's values of the area's moments, of shape (draws, moments)."""
+    incomes, inside = draws.shares * draws[0].bin_means(), _within(draws.knots, area.bin_means)
+    parts = [incomes.sum(axis=1) for _ in area.mean]
+    parts.append(incomes @ inside / (draws.shares @ inside).clip(1e-300))
+    if len(area.shares):
+        parts.append(draws.share(*area.shares[:, :2].T))
+    return np.column_stack([*parts, *(draws.gini() for _ in area.gini)])
+
+
+def check(area: Area, draws: Distribution) -> tuple[Array, list[str]]:
+    """Whether each draw meets every figure, and the figures that some draw misses, worst first."""
+    levels, incomes, halves = area.quantiles.T
+    reach = halves + TOLERANCE * np.abs(incomes) + 1e-5 * incomes.max(initial=0)
+    # Saving moves a level a little, which must not carry its quantile over an empty stretch.
+    margin = np.where(incomes > 0, _SAVED * levels * (1 - levels), -1e-9)
+    below, above = draws.cdf(incomes - reach), draws.cdf(incomes + reach)
+    met = [(below <= levels - margin) & (above >= levels + margin)]
+    names = ["median" if level == 0.5 else f"P{100 * level:g}" for level in levels]
+
+    values, halves, tolerances = published(area)
+    met.append(np.abs(moments(area, draws) - values) <= halves + tolerances)
+    names += ["mean" for _ in area.mean]
+    names += [f"bin's mean from {row[0]:,.0f}" for row in area.bin_means]
+    names += [f"income share from {row[0]:.0%} to {row[1]:.0%}" for row in area.shares]
+    names += ["Gini" for _ in area.gini]
+    names = [f"its {n} of {v:,.6g}" for n, v in zip(names, [*incomes, *values], strict=True)]
+    if area.bins is not None:
+        shown = ~np.isin(area.knots[:-1], area.suppressed.bins[:, 0])
+        found, given = np.diff(draws.cdf(area.knots))[:, shown], area.bins[shown] / area.bins.sum()
+        size = given.sum() / found.sum(axis=1)  # each draw's count over the area's
+        met.append(
+            (np.abs(size[:, None] * found - given) <= np.max(area.bins_se) + TOLERANCE).all(axis=1)
         )
-        sums = member @ weights
-        slopes, gaps = member * weights / sums[:, None], np.log(cells.published[full] / sums)
-        if step == 1:
-            area = _needed(area, cells, fitted, notes)
-        if step and len(area.mean) + len(area.bin_means) + len(area.shares) + len(area.gini):
-            rows, targets, _ = equations(area, fitted)
-            centred = rows - rows @ slopes.T @ member
-            units = np.sqrt(centred**2 @ fitted.shares) + 1e-12
-            moments = Moments(rows / units[:, None], targets / units, units)
-            slopes = np.vstack([slopes, centred * fitted.shares / units[:, None]])
-            gaps = np.r_[gaps, moments.targets - moments.rows @ fitted.shares]
-        seen = slopes @ covariance
-        inverse = np.linalg.inv(seen @ slopes.T + _SLACK * np.eye(len(gaps)))
-        pull = inverse @ (gaps + slopes @ (departure - mean))
-        change = mean + pull @ seen - departure
-        size = np.abs(change).max()
-        if step and np.sqrt(change**2 @ fitted.shares) < 0.003 and size < 0.2:
-            break
-        length = min(1, _LONGEST_STEP / size) * (1 if step < 8 else 0.5)
-        departure = departure + length * change
-        curve = curve + length * (mean + pull @ slopes @ smooth - curve)
-    return area, Solution(departure, fitted, slopes, seen.T @ inverse, moments)
+        names.append("its bins")
+        if len(area.bin_means) and np.isfinite(area.suppressed.mean).any():
+            mean = size * (draws.shares @ draws[0].bin_means())
+            met.append(np.abs(mean.clip(*area.suppressed.mean) / mean - 1) <= 3 * SOFT)
+            names.append("the bounds on its mean")
+    table = np.column_stack(met)
+    rates = table.mean(axis=0)
+    return table.all(axis=1), [names[k] for k in np.argsort(rates, kind="stable") if rates[k] < 1]

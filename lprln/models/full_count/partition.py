@@ -9,26 +9,31 @@ from scipy.special import logit
 from lprln.density.distribution import UNIFORM
 from lprln.estimates import Area
 from lprln.estimates.brackets import NIL
+from lprln.models.full_count.figures import TOLERANCE
+from lprln.models.full_count.suppressed import FEW
 from lprln.runtime.arrays import Array, floats
 
 USUAL_SCALE = 0.4  # a log-logistic's scale is also its Gini
 
+# The knots on the standard scale, closest where most people are.
 _SCORES = np.r_[-6.5, -5, -4.2, -3.5, np.linspace(-3, 3, 21), 3.5, 4, 4.6, 5.3]
 _REACH, _FAR_CELLS = 200, 7  # the last cell starts at this multiple of the median, or beyond
 # The knots in a bin with a mean, which would leave fewer no freedom. They crowd at its edges,
 # where a count's own noise is most of what is unknown.
 _IN_BIN = (1 - np.cos(np.pi * np.arange(1, 11) / 11)) / 2
-_TIE = 1e-4  # equal quantiles are parted by this share of their income
+_TIE = 1e-4  # equal quantiles are parted by this share of their income, or by their rounding
+_NEAR = floats([TOLERANCE / 2, 0.01, 0.04])  # the vague process's knots, on each side of a cut
 _ROUNDED = 0.006  # the most that rounding to whole per cents moves a level
 _FAR = 1.3  # a top mean beyond this multiple of the base's changes the base
 _BEND = 2.0  # the score at which the tails leave the log-logistic
 
 
 @dataclass(frozen=True)
-class Cells:
+class Partition:
     """The published points cut incomes into *groups*, and each group has a few cells."""
 
     knots: Array
+    cuts: Array  # the groups' edges
     group: Array  # of each cell
     published: Array  # the groups' shares
     location: float  # the log of the median
@@ -37,7 +42,6 @@ class Cells:
     base: Array  # the log shares of a log-logistic with usual tails
     base_index: Array
     lump: Array  # whether a cell is a heap or a loss, which says nothing of the smooth shape
-    notes: tuple[str, ...]
 
     def index(self, departure: Array) -> Array:
         """Tail indices that follow a smooth departure from the base."""
@@ -55,33 +59,44 @@ def to_groups(weights: Array, group: Array, published: Array) -> Array:
     return weights * (published / np.bincount(group, weights))[group]
 
 
-def _cuts(area: Area, notes: list[str]) -> tuple[Array, Array]:
-    """Incomes at which the cumulative share is published, and those shares."""
+def _cuts(area: Area) -> tuple[Array, Array]:
+    """Incomes at which the cumulative share is published, and those shares.
+
+    A quantile that the rest contradict is left out, for the check of the draws to find.
+    """
     incomes, levels = [0.0, np.inf], [0.0, 1.0]
     if area.bins is not None:
         incomes, levels = list(area.knots), [0.0, *(area.bins.cumsum() / area.bins.sum())]
     positive = [x for x in (*incomes, *area.quantiles[:, 1], *area.mean[:, 0]) if 0 < x < np.inf]
     if not positive:
         raise ValueError("no figure is an amount of money")
-    for level, income, _ in sorted(area.quantiles, key=lambda row: abs(row[0] - 0.5)):
+    for level, income, half in sorted(area.quantiles, key=lambda row: abs(row[0] - 0.5)):
+        if area.bins_se is not None and income not in incomes:  # an edge's level may give way
+            for k in np.flatnonzero(np.isin(incomes, area.knots[1:-1])):
+                side = np.sign(incomes[k] - income)
+                if -area.bins_se.max() - TOLERANCE / 2 < side * (levels[k] - level) < _TIE:
+                    levels[k] = level + side * _TIE
         k = int(np.searchsorted(levels, level))
         low, high = incomes[k - 1], incomes[k]
         room = min(level - levels[k - 1], levels[k] - level)
+        tie = max(_TIE * income, half / 2) if income else 0
         if income in (low, high):
-            step = min(_TIE * income or NIL * min(positive), (high - low) / 2)
+            step = min(tie or NIL * min(positive), (high - low) / 2)
             income += step if income == low else -step
         if low < income < high and room > 1e-9:
             incomes.insert(k, income)
             levels.insert(k, level)
-        elif room > _ROUNDED and min(abs(income - low), abs(income - high)) > 10 * _TIE * income:
-            notes.append(f"conflict: left out a quantile of {income:g} that the rest contradict")
-        elif room > _ROUNDED:  # a third equal quantile: its level joins the heap
+        elif room > _ROUNDED and min(abs(income - low), abs(income - high)) <= 1.01 * tie:
+            # A third equal quantile: its level joins the heap.
             levels[k - (abs(income - low) < abs(income - high))] = level
     return floats(incomes), floats(levels)
 
 
 def _standard(area: Area, cuts: Array, levels: Array, usual: float) -> tuple[float, float, bool]:
-    """The location and scale of a log-logistic near the area, and whether the scale is its own."""
+    """The location and scale of a log-logistic near the area, and whether the scale is its own.
+
+    A log-logistic's quantile at level p is exp(location + scale * logit(p)).
+    """
     finite = cuts[cuts < np.inf]
     inner = (cuts > 10 * NIL * np.median(finite[finite > 0] if finite.max() > 0 else 1)) & (
         (levels > 1e-9) & (levels < 1 - 1e-9)
@@ -106,11 +121,12 @@ def _standard(area: Area, cuts: Array, levels: Array, usual: float) -> tuple[flo
 
 def own_scale(area: Area) -> float:
     """The area's scale if its points show it, and otherwise NaN."""
-    _, scale, own = _standard(area, *_cuts(area, []), USUAL_SCALE)
+    _, scale, own = _standard(area, *_cuts(area), USUAL_SCALE)
     return scale if own else np.nan
 
 
-def _knots(area: Area, cuts: Array, location: float, scale: float) -> Array:
+def _knots(area: Area, cuts: Array, location: float, scale: float, vague: bool) -> Array:
+    """The cuts, the standard knots that keep clear of them, and more where figures need them."""
     far = max(
         np.log(_REACH),
         scale * 10,
@@ -118,17 +134,30 @@ def _knots(area: Area, cuts: Array, location: float, scale: float) -> Array:
         - location,
     )
     scores = np.r_[_SCORES[:-1], np.geomspace(_SCORES[-1], far / scale, _FAR_CELLS + 1)]
+    if vague:  # out to one person in ten thousand who has most of the income
+        scores = np.r_[scores, (far + np.arange(1, 6)) / scale]
     logs, fixed = location + scale * scores, np.log(cuts[(cuts > 0) & (cuts < np.inf)])
     clear = np.abs(logs[:, None] - fixed).min(axis=1, initial=np.inf) > 0.35 * np.gradient(logs)
     knots = np.union1d(cuts, np.exp(logs[clear]))
     knots = knots[(knots >= cuts[0]) & (knots <= cuts[-1])]
     if cuts[0] == 0 and cuts[1] < 10 * NIL * cuts[min(2, len(cuts) - 1)] < np.inf:
         knots = knots[(knots == 0) | (knots >= cuts[1])]
+    if vague:  # the people of a group may all be near its edges
+        near = np.outer(cuts[cuts < np.inf], 1 + np.r_[-_NEAR, _NEAR]).ravel()
+        knots = np.union1d(knots, near[(near > cuts[0]) & (near < cuts[-1])])
+    for lower, upper, _, most in area.suppressed.bins:
+        if upper <= 0:  # a loss is log-uniform
+            knots = np.union1d(knots, lower / 2.0 ** np.arange(7))
+        elif upper == np.inf and most * area.households <= FEW:  # each of them moves the mean
+            total = np.nan_to_num(area.suppressed.mean[0] * area.households, neginf=0)
+            knots = np.r_[
+                knots[knots < lower], np.geomspace(lower, max(50 * lower, total), 24), upper
+            ]
     for lower, upper, mean, _ in area.bin_means:
         inside = knots[(knots > lower) & (knots < upper)]
         if upper < 20 * lower and len(inside) < len(_IN_BIN):
             finer = lower * (upper / lower) ** _IN_BIN
-            knots, inside = np.union1d(np.setdiff1d(knots, inside), finer), finer
+            knots, inside = np.union1d(np.setdiff1d(knots, inside), np.r_[cuts, finer]), finer
         # The mean can be met only if the bin has cells on both sides of it.
         if not (len(inside) and inside[0] < mean < inside[-1]):
             gap = max(min(mean - lower, upper - mean) / 2, _TIE * mean)
@@ -162,12 +191,16 @@ def _thickened(
     return np.r_[base[~top], logs[best]], index - powers[best] * top
 
 
-def build(area: Area, usual_scale: float) -> Cells:
-    """The cells of an area. `usual_scale` serves if it has fewer than two points."""
-    notes: list[str] = []
-    cuts, levels = _cuts(area, notes)
+def build(area: Area, usual_scale: float, vague: bool = False) -> Partition:
+    """The cells of an area, with more if `vague`. `usual_scale` serves if its points show none.
+
+    With t the score and softplus(x) = log(1 + exp(x)), the base's log density is
+    ``-softplus(-t) - softplus(t) - (low - 1) softplus(-t - 2) - (high - 1) softplus(t - 2)``:
+    a logistic whose tails fall at the rates `low` and `high`.
+    """
+    cuts, levels = _cuts(area)
     location, scale, _ = _standard(area, cuts, levels, usual_scale)
-    knots = _knots(area, cuts, location, scale)
+    knots = _knots(area, cuts, location, scale, vague)
     group = np.searchsorted(cuts, knots[:-1], side="right") - 1
     with np.errstate(divide="ignore", invalid="ignore"):
         edges = (np.log(knots.clip(0)) - location) / scale
@@ -188,10 +221,16 @@ def build(area: Area, usual_scale: float) -> Cells:
     mass = np.where(np.isfinite(width), width * np.sinh(half) / half, np.e / np.abs(rate).clip(0.3))
     base = np.log(np.where(lump, 1, mass)) - weights @ np.logaddexp(0, turns)
     published = np.diff(levels).clip(0)
+    if vague and knots[-1] == np.inf:  # a tail of index one gives the farthest cells a say
+        tail = (score > _BEND) & (group == group[-1])
+        last = tail.argmax()
+        base[tail] = (base[last] + np.log(mass / mass[last]) - scale * (score - score[last]))[tail]
+        index = np.where(tail, 1, rate / scale)
+        return Partition(knots, cuts, group, published, location, scale, score, base, index, lump)
     thicken = partial(_thickened, area, knots, group == group[-1], published[-1])
     base, index = thicken(base, rate / scale)
     if area.households > 0:  # a finite count has nobody where less than one is expected
         shares = to_groups(np.exp(base), group, published)
         base = base - np.log1p(1 / (area.households * shares[::-1].cumsum()[::-1] + 1e-4))
         base, index = thicken(base, index)
-    return Cells(knots, group, published, location, scale, score, base, index, lump, tuple(notes))
+    return Partition(knots, cuts, group, published, location, scale, score, base, index, lump)
