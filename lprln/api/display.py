@@ -8,6 +8,7 @@ import pandas as pd
 
 from lprln.density.distribution import Distribution
 from lprln.errors import InputError
+from lprln.estimates.cautions import brief, grave
 from lprln.models.base import CHAINS
 from lprln.models.registry import model_named
 from lprln.questions.printing import rounded
@@ -36,13 +37,16 @@ def html(stored: Stored) -> str:
     areas, settings = stored.rows, stored.settings
     summary = stored.summary(stored.select(None).index[:6])
     lines = [f"<p><b>{escape(headline(stored))}</b>"]
+    if settings.income():
+        lines.append(f"<br>The figures are of {escape(settings.income())}.")
     if settings.prior:
         lines.append(f"<br>Prior centred on {escape(settings.prior['source'])}.")
     lines.append('</p><table class="dataframe"><thead><tr><th>area</th>')
     lines += [*(f"<th>{name}</th>" for name in _SHOWN), "<th>status</th></tr></thead><tbody>"]
     for area, rows in summary[summary["statistic"].isin(_SHOWN)].groupby("area", sort=False):
         cells = "".join(f"<td>{_cell(row)}</td>" for _, row in rows.iterrows())
-        lines.append(f"<tr><th>{escape(area)}</th>{cells}<td>{areas.at[area, 'status']}</td></tr>")
+        status = brief(grave(areas.at[area, "cautions"])) or "ok"
+        lines.append(f"<tr><th>{escape(area)}</th>{cells}<td>{status}</td></tr>")
     intervals = "" if settings.point else "Beneath each estimate is its 95% interval. "
     lines.append(f"</tbody></table><p>{intervals}<code>summary()</code> has all the results.</p>")
     return "".join(lines)

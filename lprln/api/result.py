@@ -71,11 +71,12 @@ class Fit:
 
     def summary(self, areas: Areas = None) -> pd.DataFrame:
         """The mean, every fifth percentile, the Gini and income shares: ``summary.csv``."""
-        return results(self._stored.summary(areas), self._stored.settings.units())
+        found = self._stored.summary(areas)
+        return results(found, table.facts(self._stored, found["area"].unique()))
 
     def _marked(self, found: pd.DataFrame) -> pd.DataFrame:
         marked = table.marked(found, self._stored, only_grave=True)
-        return results(marked, self._stored.settings.units())
+        return results(marked, marked.attrs)
 
     def quantile(self, levels: ArrayLike, areas: Areas = None) -> pd.DataFrame:
         """Incomes at levels strictly between 0 and 1. The statistic of 0.1 is ``p10``."""
@@ -146,7 +147,6 @@ class Fit:
         found = table.table(stored, wanted, areas).drop(columns="median")
         found = table.widen(found, stored.rows["name"]) if wide else found
         found = table.marked(found, stored)
-        found.attrs = stored.settings.units()
         export.write(found, output, boundaries)
         return results(found, found.attrs)
 

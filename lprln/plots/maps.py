@@ -1,5 +1,6 @@
 """Maps."""
 
+from itertools import compress
 from typing import Any
 
 import geopandas as gpd
@@ -48,7 +49,8 @@ def _panel(
 def choropleth(results: Fit | pd.DataFrame, statistic: str, boundaries: Any) -> list[Axes]:
     """Map a statistic beside its uncertainty, the width of its 95% interval.
 
-    A difference is mapped beside itself, with grey where its interval includes zero.
+    A difference is mapped beside itself, with grey where its interval includes zero. Areas
+    that are tiny, partial, doubtful or unconverged are hatched.
 
     Parameters
     ----------
@@ -79,4 +81,6 @@ def choropleth(results: Fit | pd.DataFrame, statistic: str, boundaries: Any) -> 
     grid = plt.subplots(1, len(panels), figsize=size, layout="compressed", squeeze=False)[1][0]
     for panel, ax in zip(panels, grid, strict=True):
         _panel(outlines, *panel, ax)
+    if marked := list(compress(outlines, rows.index.isin(rows.attrs.get("marked", ())))):
+        grid[0].add_collection(PathCollection(marked, hatch="////", facecolor="none", linewidth=0))
     return list(grid)

@@ -9,6 +9,8 @@ from typing import Any
 
 import pandas as pd
 
+from lprln.errors import listing
+
 _SPARE = ("median", "sd", "first", "second")  # left out, in this order, where a line is too long
 _SHORTEST_NAME = 16  # characters
 
@@ -47,7 +49,15 @@ class Results(pd.DataFrame, metaclass=_AnyFrame):
         words = [f"of {universe}"] if universe else []
         if currency:
             words.append(f"in {currency} of {year}" if year else f"in {currency}")
-        return f"Incomes {', '.join(words)}." if words else ""
+        said = [f"Incomes {', '.join(words)}."] if words else []
+        if "note" not in self:  # which would say the rest
+            if income := self.attrs.get("income"):
+                said.append(f"The figures are of {income}.")
+            if marked := set(self.attrs.get("marked", ())).intersection(self["area"]):
+                said.append(
+                    f"Marked as unreliable (see the fit's areas): {listing(sorted(marked))}."
+                )
+        return " ".join(said)
 
     def _layout(self) -> dict[str, Any]:
         most = pd.get_option("display.max_rows") or len(self)

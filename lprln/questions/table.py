@@ -104,18 +104,19 @@ def noted(found: pd.DataFrame, words: str | Iterable[str], first: bool = False) 
     return found.drop(columns="note", errors="ignore").assign(note=notes)
 
 
-def marked(found: pd.DataFrame, stored: Stored, only_grave: bool = False) -> pd.DataFrame:
-    """A long or a wide table with each area's cautions, and what the incomes are, in its note.
+def facts(stored: Stored, areas: Array) -> dict[str, Any]:
+    """The ``attrs`` of a table of some areas: its units, and any areas that are ``marked``."""
+    marks = [area for area, own in stored.rows["cautions"][areas].items() if cautions.grave(own)]
+    return stored.settings.units() | ({"marked": marks} if marks else {})
 
-    Its ``attrs`` give the units, and any areas that a figure must show as ``marked``.
-    """
-    every = stored.rows["cautions"][found["area"].unique()]
-    grave = every.map(cautions.grave)
-    words = (grave if only_grave else every).map(cautions.brief)
+
+def marked(found: pd.DataFrame, stored: Stored, only_grave: bool = False) -> pd.DataFrame:
+    """A long or a wide table with each area's cautions, and what the incomes are, in its note."""
+    areas = found["area"].unique()
+    own = stored.rows["cautions"][areas]
+    words = (own.map(cautions.grave) if only_grave else own).map(cautions.brief)
     found = noted(noted(found, found["area"].map(words), first=True), stored.settings.income())
-    found.attrs = stored.settings.units()
-    if areas := [area for area, own in grave.items() if own]:
-        found.attrs["marked"] = areas
+    found.attrs = facts(stored, areas)
     return found
 
 

@@ -64,15 +64,14 @@ def pack(draws: Distribution, result: AreaResult, settings: Settings) -> Packed:
     step = np.zeros(len(low))
     step[varies] = (high[varies] - low[varies]) / _TOP_CODE
     codes = np.rint((values[varies] - low[varies, None]) / step[varies, None]).astype(np.uint16)
-    row = result if isinstance(result, dict) else vars(result)
-    return Packed(summary.summarize(draws, row, settings), draws.knots, low, step, codes)
+    return Packed(summary.summarize(draws, vars(result), settings), draws.knots, low, step, codes)
 
 
 def assemble(results: Sequence[AreaResult], fitted: Sequence[Packed], keep: int) -> Chunk:
     """Join areas into a chunk. `fitted` has an entry for each that is not skipped."""
     summaries = np.array([area.summary for area in fitted])
     chunk = {
-        "rows": to_bytes([one if isinstance(one, dict) else one.record() for one in results]),
+        "rows": to_bytes([one.record() for one in results]),
         "summary": summaries.reshape(-1, len(STATISTICS), len(summary.COLUMNS)),
         "bins": np.array([len(area.knots) - 1 for area in fitted], dtype=np.int64),
         "codes": np.concatenate([np.empty((0, keep), np.uint16), *(a.codes for a in fitted)]),

@@ -14,7 +14,6 @@ from lprln.runtime.arrays import Array
 from lprln.runtime.streams import generator
 
 COLUMNS = ("estimate", "sd", "lower", "upper", "median")
-MEDIAN_NOTE = "the mean is a posterior median, since no published mean bounds the tail"
 
 
 def _percentiles(ordered: Array, levels: Sequence[float]) -> Array:

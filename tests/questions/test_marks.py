@@ -150,3 +150,14 @@ def test_figures_show_the_mark(fit):
         ax = lprln.plots.ranking(results, "p50")
         (crosses,) = (line for line in ax.lines if line.get_marker() == "x")
         assert [ax.get_yticklabels()[rank - 1].get_text() for rank in crosses.get_ydata()] == ["1"]
+    shapes = gpd.GeoDataFrame(
+        {"ward": list("123")}, geometry=[box(k, 0, k + 1, 1) for k in range(3)]
+    )
+    hatched = lprln.plots.choropleth(fit, "p50", shapes.set_crs(4326))[0].collections[-1]
+    assert hatched.get_hatch() and [path.get_extents().x0 for path in hatched.get_paths()] == [0]
+
+
+def test_a_fit_and_its_summary_show_the_mark(fit):
+    assert fit._repr_html_().count("<td>tiny</td>") == 1
+    assert repr(fit.summary()).count("Marked as unreliable") == 1
+    assert "Marked" not in repr(fit.summary("2"))
