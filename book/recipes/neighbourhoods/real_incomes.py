@@ -50,7 +50,11 @@ def _errors(fit: lprln.Fit, population: pd.DataFrame, seed: Sequence[int]) -> pd
     direct = survey(population, np.random.default_rng(seed))[1].stack()
     found = fit.summary().set_index(["area", "statistic"])
     table = found.assign(truth=true, direct=direct).dropna(subset="truth").reset_index()
+    medians = table[table["statistic"] == "p50"].set_index("area")
+    ranks = medians[["truth", "estimate"]].rank(pct=True, method="first")
     return table.assign(
+        true_rank=table["area"].map(ranks["truth"]),
+        fitted_rank=table["area"].map(ranks["estimate"]),
         covered=table["truth"].between(table["lower"], table["upper"]),
         miss=table["estimate"] - table["truth"],
         direct_miss=table["direct"] - table["truth"],
@@ -64,11 +68,12 @@ def replicate(
     model: str = "pooled",
     lengths: Sequence[int] = (10, 50),
     methods: Sequence[str] = ("estimates",),
+    shape: str | None = None,
 ) -> pd.DataFrame:
     """One survey, with the errors of its single areas and of runs of each length."""
     seed = [2024, number]
     estimates, _ = survey(population, np.random.default_rng(seed), knots=knots)
-    fit = lprln.fit(estimates, model, seed=number)
+    fit = lprln.fit(estimates, model, seed=number, shape=shape)
     tables = [_errors(fit, population, seed).assign(length=1, method="estimates")]
     for length in lengths:
         labels = runs(population, length, 7 * number)
@@ -91,4 +96,9 @@ def score(errors: pd.DataFrame, by: Sequence[str] = ("model", "method", "length"
         "bias": 100 * sums["miss"] / sums["truth"],
         "rmse": 100 * (np.sqrt(sums["own"] / sums["direct"]) - 1),
     }
+    for rank in "true", "fitted":  # the tenths by the true median, and by its estimate
+        ranks = errors[f"{rank}_rank"]
+        for name, tenth in ("poorest", ranks <= 0.1), ("richest", ranks > 0.9):
+            covered = errors[tenth].groupby([*by, "statistic"])["covered"].mean()
+            scores[f"{rank}_{name}"] = covered.reindex(sums.index)
     return pd.DataFrame(scores).reset_index()

@@ -14,16 +14,18 @@ from lprln.estimates.shape_prior import ShapePrior
 from lprln.runtime.arrays import Array, floats
 
 TERMS = 16
-_WAVES = np.arange(2, TERMS - 4)  # the cosines' frequencies; the first is nearly the normal score
+_WAVES = np.arange(2, TERMS - 5)  # the cosines' frequencies; the first is nearly the normal score
 # The usual size of each term. The top tail's is small, so that it is sane without a mean.
-SCALES = np.r_[1, 1, 0.25, np.ones(TERMS - 3)]
+SCALES = np.r_[1, 1, 0.25, 1, 1, 1, 0.35, np.ones(len(_WAVES))]
 # The SDs of the wide prior, whose waves must be able to dig a valley between two peaks.
-WIDE_SD = SCALES * np.r_[np.ones(6), np.full(len(_WAVES), 2.0)]
+WIDE_SD = SCALES * np.r_[np.ones(7), np.full(len(_WAVES), 2.0)]
 # How much of each term the main differences between areas are expected to have.
-SMOOTHNESS = np.r_[1, 1, 0.35, 1, 1, 0.4, np.minimum(1, 4 / _WAVES)]
+SMOOTHNESS = np.r_[1, 1, 0.35, 1, 1, 0.4, 0.5, np.minimum(1, 4 / _WAVES)]
 
 _TAIL = floats([1, 1.12, 1.25, 1.5, 1.8, 2.25, 3, 4, 6, 10, 20, np.inf])
-_TOP_SLOPE = 0.6
+# In the development states of the public-use sample, a richer area's top bin is richer up to
+# about this multiple of its edge. Beyond it, the area's level has only this share of its effect.
+_TOP_BEND, _TOP_SLOPE = 1.4, 0.2
 _LAST_INDEX = 4.0
 # The logs of a GB2's peakedness and its lower and upper tail indices: a guess and its error.
 _SHAPE, _SHAPE_SD = np.log([2.0, 1.3, 3.0]), floats([0.4, 0.3, 0.25])
@@ -208,14 +210,13 @@ def _basis(reference: Distribution, prior: ShapePrior | None) -> Array:
     else:  # nor does it shape the share with no income
         rank[:2] = shares[:2].sum() / 2
     score = ndtri(rank)
-    if prior:  # a richer area has more households in the top bin, but hardly richer ones
-        top = knots[:-1] >= prior.heaps[-1]
-        middle = np.average(score[top], weights=shares[top])
-        score[top] = middle + _TOP_SLOPE * (score[top] - middle)
-    # Income on the log scale beyond the top tenth, and beyond the top hundredth.
+    if prior:
+        bend = ndtri(reference.cdf(_TOP_BEND * prior.heaps[-1]).clip(max=1 - 1e-9))
+        score = np.minimum(score, bend + _TOP_SLOPE * (score - bend))
+    # Three terms of the upper tail rise with log income, each from its own percentile.
     origin = min(knots[0], 0)
     log = np.log(reference.bin_means() - origin)
-    high, highest = np.log(reference.quantile([0.93, 0.99]) - origin)
+    upper, high, highest = np.log(reference.quantile([0.85, 0.93, 0.99]) - origin)
     columns = [
         1.0 * score,
         0.5 * 6 * np.log1p(score**2 / 12),  # half the square, but slower far out in the tails
@@ -223,6 +224,7 @@ def _basis(reference: Distribution, prior: ShapePrior | None) -> Array:
         0.5 * (log - highest).clip(0),
         0.5 * (-1.3 - score).clip(0),
         1.0 * (knots[:-1] == knots[0]),
+        4.0 * np.tanh((log - upper).clip(0) / 0.7),  # how far into the top bin its incomes reach
         *(0.9 / _WAVES[:, None] * np.cos(np.pi * _WAVES[:, None] * rank)),
     ]
     return floats(np.transpose(columns))
