@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -57,28 +58,32 @@ def _named(table: pd.DataFrame, name: str | None) -> str | None:
     return name if name in found else next(iter(found), None)
 
 
+def _bare(cell: str) -> str:
+    """A GEOID without its prefix, and any other cell as it is."""
+    return spelled(cell) if re.match(r"G\d{7}|\d{3}\w{2,4}US\d", cell) else cell
+
+
+def _numbers(cells: pd.Series, grid: Grid) -> pd.Series:
+    return pd.Series(numbers.values(cells, grid.source, commas=grid.commas), cells.index)
+
+
 def _determines(rows: pd.DataFrame, one: str, other: str) -> bool:
     return rows.groupby(one)[other].nunique().max() == 1
 
 
-def _group_column(rows: pd.DataFrame, keys: pd.Series, others: list[str], weighted: bool) -> str:
+def _group_column(rows: pd.DataFrame, keys: pd.Series, options: list[str], weighted: bool) -> str:
     """The only column that can be the group, or the finest of some that nest, as ZIPs in towns."""
-    options = others
-    if weighted:
-        options = [name for name in others if not weights.is_amount(name)] or others
     if len(options) == 1:
         return options[0]
-    if weighted:
-        finest = [a for a in options if all(_determines(rows, a, b) for b in options)]
-        # Where no area is divided, or a column only numbers the rows, the data do not decide.
-        if finest and (
-            finest == options or (keys.duplicated().any() and not rows[finest[0]].is_unique)
-        ):
-            warn(f"Took the crosswalk's groups from {finest[0]}: to (--to) chooses another column.")
-            return finest[0]
+    finest = [a for a in options if all(_determines(rows, a, b) for b in options)]
+    # Where no area is divided, or a column only numbers the rows, the data do not decide.
+    decided = finest and keys.duplicated().any() and not rows[finest[0]].is_unique
+    if weighted and (decided or finest == options):
+        warn(f"Took the crosswalk's groups from {finest[0]}: to (--to) chooses another column.")
+        return finest[0]
     raise InputError(
         f"The crosswalk has too many columns that could be the group ({listing(options, 8)}): "
-        "keep one, or name it with to (--to)."
+        "name it with to (--to), and any counts that divide the areas with weight (--weight)."
     )
 
 
@@ -88,9 +93,7 @@ def _candidates(rows: pd.DataFrame, join: Join, named: Sequence[str | None]) -> 
     ids = join.keys[rows.index].map(spelled)
 
     def restates(name: str) -> bool:
-        cells = rows[name].map(
-            lambda cell: spelled(cell) if cell[:1] == "G" or "US" in cell else cell
-        )
+        cells = rows[name].map(_bare)
         inside = ids.str.len().min() >= 11 and all(map(str.startswith, cells, ids))  # as blocks do
         return inside or cells.equals(ids)
 
@@ -99,7 +102,7 @@ def _candidates(rows: pd.DataFrame, join: Join, named: Sequence[str | None]) -> 
     return kept if not all(map(weights.is_amount, kept)) else others
 
 
-def _checked(cells: pd.Series, values: pd.Series, keys: pd.Series) -> None:
+def _check_weights(cells: pd.Series, values: pd.Series, keys: pd.Series) -> None:
     """Refuse the weights of the fit's own areas unless they are numbers, and not all zero."""
     if (bad := ~(values >= 0) | np.isinf(values)).any():
         raise InputError(
@@ -113,58 +116,56 @@ def _checked(cells: pd.Series, values: pd.Series, keys: pd.Series) -> None:
         )
 
 
+def _roles(
+    grid: Grid, rows: pd.DataFrame, join: Join, to: str | None, weight: str | None
+) -> tuple[str | None, str | None]:
+    """The columns of groups and of weights, where the caller has not named them."""
+    keys, others = join.keys[rows.index], _candidates(rows, join, (to, weight))
+    numeric = {}
+    for name in others:
+        with suppress(InputError):  # an unclear decimal mark matters only in the weights
+            if (values := _numbers(rows[name], grid)).notna().mean() >= 0.5:
+                numeric[name] = values
+    if weight is None:
+        try:
+            weight = weights.choose(numeric, keys, to is not None)
+        except InputError:  # the shares may add up the other way, which is the better message
+            for name, group in product(numeric, [to] if to else others):
+                weights.check_direction(name, numeric[name], keys, rows[group])
+            raise
+        if to is None and others == [weight]:
+            raise InputError(
+                f"The crosswalk's column {weight} holds shares, and there is none of groups: add "
+                "one, or name that column with weight to make one area of these parts."
+            )
+    others = [name for name in others if name != weight]
+    if to is None and others:
+        options = [name for name in others if not (name in numeric and weights.is_amount(name))]
+        to = _group_column(rows, keys, options or others, weight is not None)
+    return to, weight
+
+
 def _sheet(
     grid: Grid, table: pd.DataFrame, join: Join, to: str | None, weight: str | None
 ) -> tuple[pd.DataFrame, dict[str, str]]:
     """A table's rows of ``key, group`` and perhaps ``weight``, and the columns used."""
     # A header is text where the keys are codes, and Geocorr's has two rows.
     ours, coded = join.keys.isin(join.found), join.keys.str.fullmatch(r"G?\d[\dUS.]*")
-    rows = table[ours | (coded if coded[ours].all() else table.index > 0)]
+    rows = table[ours | (coded if coded[ours].all() else (table.index > 0) & (join.keys != ""))]
     keys, ours = join.keys[rows.index], ours[rows.index]
-    others = _candidates(rows, join, (to, weight))
-
-    def parsed(name: str) -> pd.Series:
-        return pd.Series(numbers.values(rows[name], grid.source, commas=grid.commas), rows.index)
-
-    if weight is None:
-        numeric = {}
-        for name in others:
-            with suppress(InputError):  # an unclear decimal mark matters only in the weights
-                if (values := parsed(name)).notna().mean() >= 0.5:
-                    numeric[name] = values
-        try:
-            weight = weights.choose(numeric, keys, to is not None)
-        except InputError:
-            for name, values in numeric.items():
-                for group in [to] if to else others:
-                    weights.check_direction(name, values, keys, rows[group])
-            raise
-        if weight is not None and to is None and others == [weight]:
-            raise InputError(
-                f"The crosswalk's column {weight} holds shares, and there is none of groups: add "
-                "one, or name that column with weight to make one area of these parts."
-            )
-        others = [name for name in others if name != weight]
-    if to is None and others:
-        to = _group_column(rows, keys, others, weight is not None)
-    groups = pd.Series("all", rows.index) if to is None else rows[to]
-    groups = groups.map(lambda cell: spelled(cell) if re.match(r"G\d{7}", cell) else cell)
-    found, unit = pd.DataFrame({"key": keys, "group": groups}), ""
-    used = {"from": " + ".join(join.columns), "to": to or ""}
+    to, weight = _roles(grid, rows, join, to, weight)
+    found = pd.DataFrame({"key": keys, "group": rows[to].map(_bare) if to else "all"})
+    used, unit = {"from": " + ".join(join.columns), "to": to or ""}, ""
     if weight is not None:
-        values = parsed(weight)
-        _checked(rows[weight][ours], values[ours], keys[ours])
+        values = _numbers(rows[weight], grid)
+        _check_weights(rows[weight][ours], values[ours], keys[ours])
         unit = weights.unit(weight, rows[weight], values, keys)
         if unit == "counts":
-            warn(
-                f"The column {weight} holds no shares, so each area is divided in proportion to it."
-            )
+            warn(f"The column {weight} holds counts, so each area is divided in proportion to it.")
         else:
-            weights.check_direction(weight, values, keys, groups)
-        found["weight"], used["weight"] = (
-            weights.shares(rows, values, keys, unit),
-            f"{weight} ({unit})",
-        )
+            weights.check_direction(weight, values, keys, found["group"])
+        found["weight"] = weights.shares(rows, values, keys, unit)
+        used["weight"] = f"{weight} ({unit})"
     if join.kind == "blocks" and unit != "counts":
         raise InputError(
             f"The crosswalk's column {join.columns[0]} names parts of the fitted areas: to add "
@@ -231,4 +232,4 @@ def _refuse(
                 f"The crosswalk's column {name} holds the areas, such as {table[name].iloc[1]}, so "
                 f"it cannot also be named with {role} (--{role})."
             )
-    raise InputError(f"The grouping lists none of the areas: {unmatched(table[1:], areas)}")
+    raise InputError(f"The grouping lists none of the areas: {unmatched(table, areas)}")

@@ -12,7 +12,7 @@ from lprln.reading.grids import key
 
 _TRACT = r"(?i)^(?:census )?(?:tract )?(\d{1,6})(?:\.(\d\d?))?(?:[,;] .*)?$"
 # Names of columns, without case or punctuation.
-_OF_TRACT = re.compile(r".*tract.*|ct(label|code|num|id)?\d*|name(lsad)?\d*")
+_OF_TRACT = re.compile(r".*tract.*|ct(label|code|num|id)?\d*")
 _OF_COUNTY = re.compile(r".*(county|cnty).*|cofips")
 _OF_STATE = re.compile(r"(fips)?state(fp|fips|code|a)?\d*")
 _OF_BLOCK_GROUP = re.compile(r"blockgroup|blkgrp(ce|a)?\d*|bg")
@@ -128,6 +128,9 @@ def joins(
             options += list(_readings(table, name, areas, levels, column is not None))
         except InputError as refusal:  # which matters only if no other column will do
             refusals.append(refusal)
+    if column is None and not any(one.score[0] for one in options):  # TIGER's NAME is a number
+        for name in table.columns[table.columns.str.fullmatch(r"(?i)name\d*")]:
+            options += _completed(table, name, areas)
     best = max(((one.score, one.kind != "blocks") for one in options), default=((0, 0), True))
     if refusals and best[0][0] <= len({area[:5] for area in areas}) < len(areas):
         raise refusals[0]
@@ -141,6 +144,8 @@ def joins(
 
 def unmatched(table: pd.DataFrame, areas: Sequence[str]) -> str:
     """A few ids from each side of a join that failed, and what it needs."""
+    if table[:1].to_numpy().tolist() == [list(table)]:  # a crosswalk's header
+        table = table[1:]
     columns = sorted(table, key=lambda name: -table[name][table[name].str.isalnum()].nunique())
     theirs = "; ".join(f"{name} has {', '.join(table[name].unique()[:3])}" for name in columns[:3])
     needed = "a column with those ids"

@@ -10,12 +10,12 @@ from lprln.reading.grids import key
 
 # Names of columns, without case or punctuation.
 _SHARE = re.compile(
-    r".*(weight|share|fraction|portion|percent|ratio).*|(wt|pct|frac|afact).*|.*(wt|pct)"
+    r".*(weight|share|fraction|portion|percent).*|.*ratio\d*|(wt|pct|frac|afact).*|.*(wt|pct)"
 )
 _PLAIN_SHARE = re.compile(
     r"weight|share|fraction|(pro)?portion|wt(hh)?|hh(pct|share)|resratio|afact"
 )
-_COUNT = re.compile(r"(pop(ulation)?|hus?|hh|households?|blocks|count|(land|area)sqmi)\d*|p?area.*")
+_COUNT = re.compile(r"(pop(ulation)?|hus?|hh|households?|blocks|count|p?area|.*sq(mi|km))\d*")
 # The most apt for households first: NHGIS's and CMAP's, HUD's, Geocorr's.
 _APT = (r".*(hh|household).*", r"resratio", r"afact", r".*")
 _SLACK = 0.02  # how far rounded shares may be from adding up
@@ -60,11 +60,11 @@ def choose(numbers: dict[str, pd.Series], keys: pd.Series, group_named: bool) ->
     for name, values in numbers.items():
         if _SHARE.fullmatch(key(name)) or (values.max() <= 1 and (values % 1 > 0).any()):
             doubt = f"The crosswalk's column {name} does not add up to 1 or 100 within the areas"
-            if not group_named or _PLAIN_SHARE.fullmatch(key(name)):
-                raise InputError(
-                    f"{doubt}: if it divides them, name it with weight (--weight); if not, "
-                    "remove it."
-                )
+            ask = f"{doubt}: if it divides them, name it with weight (--weight); if not,"
+            if _PLAIN_SHARE.fullmatch(key(name)):
+                raise InputError(f"{ask} remove it.")
+            if not group_named:
+                raise InputError(f"{ask} name the group with to (--to).")
             warn(f"{doubt}, so it was not used: weight (--weight) would use it.")
     return None
 

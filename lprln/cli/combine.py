@@ -44,9 +44,12 @@ def run(arguments: argparse.Namespace) -> None:
     """Merge, save, and print the account."""
     import lprln
     from lprln.api.display import headline
+    from lprln.runtime.protection import FIT_FILES, spare
 
     if Path(arguments.output).expanduser().resolve() == Path(arguments.fit).expanduser().resolve():
         raise InputError("The output is the fit's own folder, which would be lost: choose another.")
+    outputs = [Path(arguments.output).expanduser() / name for name in FIT_FILES]
+    spare(outputs, arguments.by, arguments.population)
     names = ("from_", "to", "weight", "boundaries", "method", "jobs", "outside", "population")
     options = {name: getattr(arguments, name) for name in names}
     fit = lprln.load(arguments.fit).combine(arguments.by, progress=not arguments.quiet, **options)

@@ -1,5 +1,6 @@
 """Shares of areas in a user's polygons, by land or by where people live."""
 
+import os
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -13,18 +14,18 @@ from lprln.census.boundaries import labelled, layers, properties
 from lprln.census.crosswalks import Grouping
 from lprln.errors import InputError, listing, warn
 from lprln.reading import numbers
-from lprln.reading.grids import key
+from lprln.reading.grids import key, tables
 
 _SLIVER = 0.01  # two drawings of one boundary differ by about this much of an area
 _PIECE = 0.1  # of a shape: more than two drawings would differ by
 _EQUAL_AREA = "EPSG:6933"
+_TABLES = (".csv", ".tsv", ".txt", ".xlsx")
 
 # Names of properties, without case or punctuation.
-_MEASURE = re.compile(
-    r"shape.*|(st|total|land)?area|a(land|water)\d*|.*(leng|perim|acres|sqmi|sqkm).*|pop.*"
-)
-_CODE = re.compile(r".*(name|ward|dist|zone|zip|tract|precinct|beat|code|num|geoid).*|.*(id|no)")
+_MEASURE = re.compile(r"shape.*|area|a(land|water)\d*|.*(leng|perim|acres|sqmi|sqkm|pop|total).*")
+_CODE = re.compile(r".*(name|ward|dist|zone|zip|tract|precinct|beat|code|num|geoid).*|.*id")
 _ROW_NUMBER = re.compile(r"(object|ogcf|f|g|global|cartodb)?id\d*|.*(date|time).*")
+_COORDINATES = (r"(intpt)?(lon|lng|long|longitude)\d*|x", r"(intpt)?(lat|latitude)\d*|y")
 # What counts the people in a block, the most apt first.
 _COUNTS = (
     r"(hh|households?)\d*",
@@ -39,22 +40,20 @@ def _naming(table: pd.DataFrame) -> str | None:
     for name, cells in table.items():
         own, given = key(name), cells[cells != ""]
         numeric = given.str.fullmatch(r"[-+]?[\d.,]+(e[-+]?\d+)?", case=False).all()
-        coded = bool(_CODE.fullmatch(own))
-        fractional = given.str.contains(r"\.\d*[1-9]").any()
-        if given.empty or (numeric and (_MEASURE.fullmatch(own) or (fractional and not coded))):
+        fractional = given.str.contains(r"\.\d*[1-9]").any() and not re.search("tract|name", own)
+        surface = "area" in own and given.str.len().max() > 3
+        if given.empty or (numeric and (_MEASURE.fullmatch(own) or fractional or surface)):
             continue
         # A name that several polygons share is a group in pieces, and better than a row's number.
-        telling = (coded or not numeric) and not _ROW_NUMBER.fullmatch(own)
         distinct = len(table) if own == "name" else given.nunique()
-        apart = distinct > 1 or len(table) == 1
         merits[name] = (
-            apart,
-            telling,
-            coded,
+            distinct > 1 or len(table) == 1,
+            not _ROW_NUMBER.fullmatch(own) and bool(_CODE.fullmatch(own) or not numeric),
+            bool(_CODE.fullmatch(own)),
             distinct,
             own.startswith("geoid"),
             "name" in own,
-            not numeric,
+            -len(own),  # ward, and not ward_clerk
         )
     return max(merits, key=merits.__getitem__, default=None)
 
@@ -101,13 +100,28 @@ def _on_one_plane(files: dict[str, gpd.GeoSeries]) -> list[gpd.GeoSeries]:
     return projected
 
 
+def _points(cells: pd.DataFrame) -> gpd.GeoDataFrame:
+    """A table of longitudes and latitudes as points."""
+    axes = [[n for n in cells if re.fullmatch(axis, key(str(n)))] for axis in _COORDINATES]
+    if not all(axes):
+        raise InputError("A table of the population needs columns of longitude and latitude.")
+    east, north = (numbers.values(cells[names[0]], "the population") for names in axes)
+    if not ((abs(east) <= 180) & (abs(north) <= 90)).all():
+        raise InputError(f"The population's {axes[0][0]} and {axes[1][0]} are not all in degrees.")
+    return gpd.GeoDataFrame(cells, geometry=gpd.points_from_xy(east, north), crs="EPSG:4326")
+
+
 def _residents(population: Any, weight: str | None) -> tuple[gpd.GeoSeries, np.ndarray, str]:
     """The points or small polygons, the count in each, and words for what was counted."""
+    if isinstance(population, str | os.PathLike) and str(population).lower().endswith(_TABLES):
+        population = tables(population)[0].cells
+    if isinstance(population, pd.DataFrame) and not isinstance(population, gpd.GeoDataFrame):
+        population = _points(population)
     frame = layers(population, points=True)[0]
     table = properties(frame)
     counted = [name for pattern in _COUNTS for name in table if re.fullmatch(pattern, key(name))]
     weight = weight or next(iter(counted), None)
-    if weight is None and (frame.area == 0).all():
+    if weight is None and frame.geom_type.str.endswith("Point").all():
         return frame.geometry, np.ones(len(frame)), "one for each point"
     if weight not in table:
         raise InputError(
@@ -195,9 +209,10 @@ def overlay(
         covered = np.where(by_land, covered, _count_in(inside, points, counts) / totals)
         real = np.where(by_land[left], real, share > 0)
 
-    # Slivers, and the gaps between two drawings of a boundary, go to the area's real pieces.
+    # Slivers, gaps and overlaps between two drawings of a boundary go to the area's real pieces.
     kept, total = (np.bincount(left, own, len(old)).clip(1e-12) for own in (share * real, share))
-    if_empty = share * (total / kept / covered.clip(1e-12))[left]
+    overlaps = total > (1 + 3 * _SLIVER) * covered
+    if_empty = (share / np.where(overlaps, covered.clip(1e-12), kept)[left]).clip(max=1)
     filled = (covered > np.where(by_land, 1 - 3 * _SLIVER, 1 - 1e-9)) | (outside == "empty")
     share = np.where(filled[left], if_empty, share)
     links = pd.DataFrame(
@@ -211,6 +226,12 @@ def overlay(
         }
     ).astype({"key": object, "area": object, "group": object})
     lacking = (share >= _PIECE) & (shapes["land"].to_numpy()[left] != 0)
+    barely = links["area"][real & fitted[left] & (covered[left] < _PIECE)]
+    if outside == "empty" and len(barely):
+        warn(
+            f"With outside empty, the polygons take all the households of areas of which they "
+            f"cover under {_PIECE:.0%}: {listing(barely.unique())}."
+        )
     links = links[real & (fitted[left] | lacking)]
     _check_cover(links, areas, shapes["area"], residents != [])
     # A polygon that holds nobody, or lies mostly beyond the boundaries, is lacking its areas too.

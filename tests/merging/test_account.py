@@ -111,6 +111,8 @@ def test_refusals_name_their_cause(merge, lines, options, cause):
         ["tractid,ward", "000200,N", "000301,S"],
         ["tract,ward", "200,N", "301,S"],
         ["tract,ward", "2,N", "3.01,S"],
+        ["NAME,ward", "2,N", "3.01,S"],
+        ["tract,area_name,pop", "2,N,3100", "3.01,S,1250"],
         ["place,ward", "Census Tract 2,N", "Census Tract 3.01,S"],
         ["cnty_tract,ward", "013000200,N", "013000301,S"],
         ["county_fips,ct,ward", "13,2,N", "13,3.01,S", "99,2,S"],

@@ -47,6 +47,26 @@ def test_slivers_are_not_splits(tracts):
     assert list(found["weight"]) == pytest.approx(np.ones(8), abs=1e-12)
 
 
+def test_a_slight_overlap_counts_nobody_twice_and_a_real_one_is_named(point, strips):
+    slight = point.combine(frame(["W", "E"], [(0, 2.005), (2, 6)], "name"), boundaries=strips)
+    assert counts(slight) == {"W": 2400, "E": 5100}
+    with pytest.warns(lprln.LprlnWarning, match="Counted twice 300 of 7,500"):
+        point.combine(frame(["W", "E"], [(0, 2.5), (2, 6)], "name"), boundaries=strips)
+
+
+@pytest.mark.parametrize(
+    "others",
+    [
+        {"OBJECTID": [7, 8]},
+        {"ward_area": [5120, 9034], "latino": [3, 4]},
+        {"alderman": ["Ng", "Ito"]},
+    ],
+)
+def test_new_areas_are_named_by_a_name_or_a_code(point, strips, shore, others):
+    wards = shore[["geometry"]].assign(**others, ward=[1, 2])
+    assert list(point.combine(wards, boundaries=strips).areas["area"]) == ["1", "2"]
+
+
 def test_refusals(county_fit, tracts):
     far = frame(["far"], [(50, 60)], "name")
     for options, message in (
@@ -111,7 +131,10 @@ def test_a_population_splits_in_place_of_land(point, strips, shore, tmp_path):
     blocks = frame([30, 10, 50], [(5, 5.2), (5.5, 5.6), (0, 1)], "HOUSING20")
     addresses = gpd.GeoDataFrame(geometry=blocks.centroid.repeat([3, 1, 5]).array).to_crs(4326)
     addresses.to_file(tmp_path / "addresses.geojson")
-    for population in (blocks, tmp_path / "addresses.geojson"):
+    addresses.get_coordinates().set_axis(["lon", "lat"], axis=1).to_csv(
+        tmp_path / "a.csv", index=False
+    )
+    for population in (blocks, tmp_path / "addresses.geojson", tmp_path / "a.csv"):
         merged = point.combine(shore, boundaries=strips, population=population)
         assert counts(merged) == pytest.approx({"1": 5100, "2": 1100 + 975})
         assert "--outside" not in merged.areas["notes"][1]
