@@ -51,11 +51,6 @@ class Area:
     bounds: Array = field(default_factory=lambda: np.empty((0, 3)))
     suppressed: Suppressed = field(default_factory=Suppressed)  # whose `bins` are only guesses
 
-    @property
-    def notes(self) -> tuple[str, ...]:
-        """The cautions in words."""
-        return tuple(one.sentence for one in self.cautions)
-
 
 def kinds(use: str | Iterable[str] | None) -> tuple[str, ...]:
     """Check a list of kinds of estimate, and put it in the standard order."""
@@ -220,11 +215,6 @@ class Rows(NamedTuple):
         return Rows(*(column[chosen] for column in self))
 
 
-def as_caution(one: Caution | str) -> Caution:
-    """A caution, from one or from the words of an earlier version."""
-    return one if isinstance(one, Caution) else notes.cautions_in(one.replace("; ", ", "))[0]
-
-
 def _given_cautions(table: Rows, part: slice) -> list[Caution]:
     """The cautions on an area's rows, after the input's own notes."""
     plain = table.caution[part] == ""
@@ -277,7 +267,7 @@ def areas(
             name=table.name[part.start],
             geography=table.geography[part.start],
             households_se=float(error),
-            cautions=tuple(map(as_caution, dict.fromkeys(cautions))),
+            cautions=tuple(dict.fromkeys(cautions)),
             exact=bool(exact),
             bounds=_censored(statistics, rows[:, _UPPER], table.bounds[part], use),
             **fields,

@@ -10,7 +10,6 @@ from lprln.census.incomes import shape_prior
 from lprln.density.blur import blurred
 from lprln.estimates import Area, Rows, areas
 from lprln.estimates.cautions import Caution
-from lprln.estimates.records import as_caution
 from lprln.models.base import Draws, Settings
 from lprln.models.diagnostics import ESS_LIMIT, RHAT_LIMIT, converged
 from lprln.models.registry import model_of
@@ -45,7 +44,7 @@ class Task:
 
 def _checks(area: Area, draws: Draws, settings: Settings) -> Iterator[Caution]:
     """The cautions on an area's fit."""
-    yield from map(as_caution, draws.cautions)
+    yield from draws.cautions
     if settings.point or area.exact:  # neither has a chain, nor a finite population
         return
     if not converged(draws.rhat, draws.ess):

@@ -1,6 +1,9 @@
 """Cautions as data, and the notes that earlier versions kept in their place."""
 
+import ast
 import json
+from pathlib import Path
+from string import Formatter
 
 import numpy as np
 import pandas as pd
@@ -89,3 +92,19 @@ def test_a_bound_does_not_depend_on_the_words_beside_it(tmp_path):
     (tmp_path / "old.csv").write_text(RELEASED)
     table = notes.typed(pd.read_csv(tmp_path / "old.csv")).assign(note="", name="", geography="")
     assert next(areas(table, ["bins", "median"])).bounds.tolist() == [[0.5, 250_000, np.inf]]
+
+
+def test_every_caution_in_the_package_has_the_data_that_its_words_need():
+    """Many are raised only by rare input, and a slip would then end the fit."""
+    calls = [
+        node
+        for path in Path(lprln.__file__).parent.rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "Caution"
+        if node.args and isinstance(node.args[0], ast.Constant)
+    ]
+    assert len(calls) > 20
+    for call in calls:
+        kind = cautions.KINDS[call.args[0].value]
+        needed = {name for _, name, *_ in Formatter().parse(kind.sentence + kind.brief) if name}
+        assert needed <= {keyword.arg for keyword in call.keywords}, ast.unparse(call)

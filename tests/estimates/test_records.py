@@ -4,6 +4,7 @@ import pytest
 
 import lprln
 from lprln.estimates import areas, peers
+from lprln.estimates.cautions import Caution
 
 
 def one_area(*rows):
@@ -35,13 +36,14 @@ def test_zero_and_missing_margins_are_approximated_and_noted():
     area = one_area(HOUSEHOLDS, LOW, ("bin", 10, None, 0.4, 0), ("gini", None, None, 0.4, None))
     assert area.bins_se[0] == pytest.approx(0.1 / 1.645)
     assert area.bins_se[1] > 0 and area.gini[0, 1] > 0
-    assert area.notes == ("margins approximated (bins, gini)",)
+    assert area.cautions == (Caution("approximated", what="bins, gini"),)
 
 
 def test_impossible_and_conflicting_estimates_are_noted():
     area = one_area(LOW, HIGH, ("gini", None, None, 1.4, 0.1), ("mean", None, None, 2, 1))
     assert not area.skip and len(area.gini) == 0 and len(area.mean) == 1
-    assert "impossible gini" in area.notes[0] and "cannot produce" in area.notes[1]
+    assert "impossible gini" in area.cautions[0].sentence
+    assert "cannot produce" in area.cautions[1].sentence
 
 
 def test_a_bins_mean_is_never_the_areas():
@@ -49,7 +51,7 @@ def test_a_bins_mean_is_never_the_areas():
     assert not len(area.mean) and not area.has_mean
     error = 10 / np.sqrt(12 * 0.6 * 900 / 14.4)
     assert area.bin_means == pytest.approx(np.array([[0, 10, 6, error], [10, np.inf, 25, 1]]))
-    assert area.notes == ("margins approximated (bin means)",)
+    assert area.cautions == (Caution("approximated", what="bin means"),)
 
 
 @pytest.mark.parametrize(
@@ -58,7 +60,7 @@ def test_a_bins_mean_is_never_the_areas():
 )
 def test_a_mean_that_fits_no_bin_is_left_out(row, note):
     area = one_area(LOW, HIGH, row)
-    assert not len(area.mean) and not len(area.bin_means) and note in area.notes[0]
+    assert not len(area.mean) and not len(area.bin_means) and note in area.cautions[0].sentence
 
 
 def ratios(table):

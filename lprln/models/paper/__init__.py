@@ -9,6 +9,7 @@ from numpy.random import Generator
 
 from lprln.errors import InputError
 from lprln.estimates import Area, areas
+from lprln.estimates.cautions import Caution
 from lprln.models import stan_bridge
 from lprln.models.base import CHAINS, Draws, Model, Settings
 from lprln.models.diagnostics import ESS_LIMIT, converged, diagnose
@@ -29,8 +30,10 @@ def sample(area: Area, prior: Prior, *, engine: str, draws: int, rng: Generator)
             break
     fitted = distribution(problem, parameters.reshape(draws, -1))
     unbounded = bool(area.knots[-1] == np.inf and not len(area.mean))
-    unused = ("only the pooled model uses the bins' means",) * bool(len(area.bin_means))
-    return Draws(fitted, rhat, ess, (*misfit(problem, fitted), *unused), unbounded)
+    cautions = misfit(problem, fitted)
+    if len(area.bin_means):
+        cautions += (Caution("remark", text="only the pooled model uses the bins' means"),)
+    return Draws(fitted, rhat, ess, cautions, unbounded)
 
 
 class Paper(Model):
