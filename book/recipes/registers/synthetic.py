@@ -9,6 +9,7 @@ from numpy.random import Generator
 import lprln
 from lprln.runtime.arrays import Array
 
+ROUNDINGS = {"none": (1e-6, 1e-9), "fine": (10, 0.001), "coarse": (100, 0.01)}  # money, ratios
 _LEVELS = ([0.5], [0.1, 0.5, 0.9], [0.1, 0.25, 0.5, 0.75, 0.9], np.arange(1, 10) / 10, [0.5, 0.99])
 _RANGES = ([(0.9, 1)], [(0, 0.4), (0.9, 1), (0.99, 1)], list(pairwise(np.arange(6) / 5)))
 _EDGES = 1000 * np.array([0, 10, 15, 26, 55, 75, 120, np.inf])
@@ -30,9 +31,8 @@ def population(rng: Generator) -> Array:
     return np.sort(incomes) * rng.lognormal(10, 0.3)
 
 
-def figures(incomes: Array, rng: Generator) -> list[tuple]:
+def figures(incomes: Array, money: float, ratio: float, rng: Generator) -> list[tuple]:
     """Some of a population's figures: statistic, from, to, value, and half the rounding step."""
-    money, ratio = [(1e-6, 1e-9), (10, 0.001), (100, 0.01)][rng.integers(3)]
     size, lorenz = len(incomes), np.r_[0, incomes.cumsum()] / incomes.sum()
     found: list[tuple] = []
 
@@ -64,10 +64,14 @@ def figures(incomes: Array, rng: Generator) -> list[tuple]:
     return found
 
 
-def table(count: int, seed: int) -> pd.DataFrame:
+def table(count: int, rounding: str, seed: int) -> pd.DataFrame:
     """The figures of so many areas, in the plain layout, with `half` beside it."""
     rng = np.random.default_rng(seed)
-    rows = [(f"a{k}", *row) for k in range(count) for row in figures(population(rng), rng)]
+    rows = [
+        (f"a{k}", *row)
+        for k in range(count)
+        for row in figures(population(rng), *ROUNDINGS[rounding], rng)
+    ]
     return pd.DataFrame(rows, columns=["area", "statistic", "from", "to", "estimate", "half"])
 
 

@@ -49,15 +49,17 @@ def _departures(posterior: Posterior, process: Process, rng: Generator) -> Array
 def _rounded(area: Area, draws: Distribution, cuts: Array, rng: Generator) -> Array:
     """Each draw's shares between the `cuts`, once its quantiles and bins move in their rounding."""
     levels, (_, incomes, halves) = draws.cdf(cuts), area.quantiles.T
-    reach = np.zeros(levels.shape)
+    errors, shifts = rng.uniform(-1, 1, levels.shape), np.zeros(levels.shape)
     for income, half in zip(incomes, halves, strict=True):
-        either_side = np.diff(draws.cdf([income - half, income, income + half]))
-        reach[:, cuts == income] = either_side.min(axis=1, keepdims=True)
+        for k in np.flatnonzero(cuts == income):
+            below, above = np.diff(draws.cdf([income - half, income, income + half])).T
+            shifts[:, k] = errors[:, k] * np.where(errors[:, k] > 0, below, above)
     if area.bins_se is not None:  # each share has two edges
-        reach[:, np.isin(cuts, area.knots)] = area.bins_se.max() / 2
-    room = np.pad(np.diff(levels), ((0, 0), (1, 1)))
-    reach = np.minimum(reach, 0.45 * np.minimum(room[:, :-1], room[:, 1:]))
-    return np.diff(levels + rng.uniform(-1, 1, levels.shape) * reach).clip(0)
+        edges = np.isin(cuts, area.knots)
+        shifts[:, edges] = errors[:, edges] * area.bins_se.max() / 2
+    room = 0.45 * np.pad(np.diff(levels), ((0, 0), (1, 1)))
+    room = np.minimum(room[:, :-1], room[:, 1:])
+    return np.diff(levels + shifts.clip(-room, room)).clip(0)
 
 
 def _meet_moments(posterior: Posterior, departures: Array, inside: Array, groups: Array) -> None:

@@ -45,12 +45,15 @@ def _own_steps(area: Area) -> dict[str, float]:
 
 
 def usual_steps(areas: Sequence[Area]) -> dict[str, float]:
-    """For each kind of figure, the coarsest rounding that a third of the areas suggest."""
-    found = [_own_steps(area) for area in areas]
-    return {
-        kind: np.quantile([own[kind] for own in found if kind in own], 2 / 3, method="higher")
-        for kind in {kind for own in found for kind in own}
-    }
+    """For each kind of figure, the rounding that most of the areas suggest.
+
+    A third is enough for ratios, which may be written to mixed numbers of decimals.
+    """
+    found, usual = [_own_steps(area) for area in areas], {}
+    for kind in {kind for own in found for kind in own}:
+        steps = [own[kind] for own in found if kind in own]
+        usual[kind] = np.quantile(steps, 1 / 2 if kind in _MONEY else 2 / 3, method="higher")
+    return usual
 
 
 def _bin_step(bins: Array, households: float) -> float:

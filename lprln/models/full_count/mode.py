@@ -53,6 +53,20 @@ def _needed(area: Area, cells: Partition, fitted: Distribution) -> Area:
     return replace(area, **{kind: getattr(area, kind)[kept] for kind, kept in parts})
 
 
+def _noise(covariance: Array, residual: Array, rounding: Array) -> Array:
+    """The variance that stands for each equation's rounding, given their prior `covariance`.
+
+    It is a quarter of a uniform error's, since the prior is only roughly right. Where the prior and
+    the other figures rule out a figure's whole range, they have no say within it either.
+    """
+    noise = rounding**2 / 12 + _JITTER
+    inverse = np.linalg.inv(covariance + np.diag(noise))
+    # The leave-one-out error and variance of each equation.
+    error, variance = inverse @ residual / inverse.diagonal(), 1 / inverse.diagonal() - noise
+    ruled_out = np.abs(error) > rounding + np.sqrt(variance.clip(0))
+    return np.where(ruled_out, (variance / 30).clip(_JITTER, noise), noise)
+
+
 def solve(area: Area, cells: Partition, mean: Array, smooth: Array, rough: Array) -> Mode:
     """Gauss-Newton under a normal prior: this `mean`, a `smooth` covariance, `rough` variances.
 
@@ -79,11 +93,10 @@ def solve(area: Area, cells: Partition, mean: Array, smooth: Array, rough: Array
             rows, rounding = rows / units[:, None], rounding / units
             jacobian = np.vstack([jacobian, centred * fitted.shares / units[:, None]])
             gaps = np.r_[gaps, targets / units - rows @ fitted.shares]
-        # A quarter of the variance of rounding, since the prior is only roughly right.
-        noise = np.r_[np.zeros(len(member)), rounding**2 / 12] + _JITTER
-        seen = jacobian @ covariance
+        seen, residual = jacobian @ covariance, gaps + jacobian @ (departure - mean)
+        noise = _noise(seen @ jacobian.T, residual, np.r_[np.zeros(len(member)), rounding])
         inverse = np.linalg.inv(seen @ jacobian.T + np.diag(noise))
-        weighted = inverse @ (gaps + jacobian @ (departure - mean))
+        weighted = inverse @ residual
         change = mean + weighted @ seen - departure
         size = np.abs(change).max()
         if converged := bool(step and np.sqrt(change**2 @ fitted.shares) < 0.003 and size < 0.2):
