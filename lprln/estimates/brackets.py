@@ -14,7 +14,8 @@ NIL = 1e-6  # a bin that ends at this share of the next edge stands for no incom
 
 _LOWER, _UPPER, _ESTIMATE, _SE = range(4)
 _LITTLE = 0.05  # of the households: the most that may be spread over suppressed bins
-_LOSS = 2  # the most that a suppressed loss can be, in first edges: 98% of Italy's small brackets
+# The largest suppressed loss, in first edges. It gives the mean loss in Italy's cells of 4 to 6.
+_LOSS = 1.5
 
 
 class UnusableError(Exception):

@@ -145,6 +145,16 @@ def _meeting(area: Area, process: Process, rng: Generator) -> Distribution | Non
     return best[chosen]
 
 
+def _unbounded(area: Area, draws: Distribution) -> bool:
+    """Whether there is an open top with people in it, whose mean no figure bounds."""
+    if len(area.bin_means) and (
+        area.bin_means[-1, 1] == np.inf or area.suppressed.mean[1] < np.inf
+    ):
+        return False
+    whole = len(area.mean) + len(area.shares) + len(area.gini)
+    return bool(not whole and draws.knots[-1] == np.inf and draws.shares[:, -1].any())
+
+
 def sample(area: Area, process: Process, rng: Generator) -> Draws:
     """As many draws of an area as its pool has. They meet all its figures, or it is doubtful."""
     area = figures.with_rounding(area, process.rounding)
@@ -159,8 +169,4 @@ def sample(area: Area, process: Process, rng: Generator) -> Draws:
         draws = _draw(area_left, Posterior.of(area_left, process), process, rng)
         missed += figures.check(area, draws)[1]
     cautions = (Caution("missed", what=listing(missed)),) if missed else ()
-    top = len(area.bin_means) and area.bin_means[-1, 1] == np.inf
-    whole = len(area.mean) + len(area.shares) + len(area.gini)
-    top = top or (len(area.bin_means) and area.suppressed.mean[1] < np.inf)
-    bounded = top or whole or draws.knots[-1] < np.inf or not draws.shares[:, -1].any()
-    return Draws(draws, nan, nan, cautions, unbounded_mean=not bounded)
+    return Draws(draws, nan, nan, cautions, unbounded_mean=_unbounded(area, draws))

@@ -148,11 +148,11 @@ def _knots(area: Area, cuts: Array, location: float, scale: float, vague: bool) 
     for lower, upper, _, most in area.suppressed.bins:
         if upper <= 0:  # a loss is log-uniform
             knots = np.union1d(knots, lower / 2.0 ** np.arange(7))
-        elif upper == np.inf and most * area.households <= FEW:  # each of them moves the mean
+        elif most * area.households <= FEW and lower > 0:  # each of them moves the mean
             total = np.nan_to_num(area.suppressed.mean[0] * area.households, neginf=0)
-            knots = np.r_[
-                knots[knots < lower], np.geomspace(lower, max(50 * lower, total), 24), upper
-            ]
+            end, count = (upper, 9) if upper < np.inf else (max(50 * lower, total), 24)
+            finer = np.geomspace(lower, end, count)[1:-1]
+            knots = np.union1d(knots[(knots <= lower) | (knots >= upper)], np.r_[cuts, finer])
     for lower, upper, mean, _ in area.bin_means:
         inside = knots[(knots > lower) & (knots < upper)]
         if upper < 20 * lower and len(inside) < len(_IN_BIN):

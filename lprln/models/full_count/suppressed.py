@@ -8,7 +8,7 @@ from lprln.estimates import Area
 from lprln.runtime.arrays import Array
 
 FEW = 10  # a bracket of no more people than this is filled person by person
-_TOP_INDEX = 2.0  # Pareto's, for those few in an open bracket: that of Italy's top returns is near
+_TOP_INDEX = 2.6  # Pareto's, for an open one: it gives the mean of Italy's with 4 to 6 returns
 _CANDIDATES = 4000
 SOFT = 0.01  # the sd, as a share of the mean, with which a bound on the mean gives way
 
