@@ -1,4 +1,8 @@
-"""The piecewise uniform and Pareto distribution, over arrays of areas and draws."""
+"""The piecewise uniform and Pareto distribution, over arrays of areas and draws.
+
+This is the latent density of Simpson, Holan, Wikle and Bradley. The chapter on functionals derives
+each closed form, and `pieces` holds those of a single bin.
+"""
 
 from contextlib import suppress
 from math import inf
@@ -9,81 +13,55 @@ from numpy.typing import ArrayLike
 
 from lprln.density import pieces
 from lprln.density.pieces import UNIFORM
+from lprln.density.quantiles import quantiles
 from lprln.errors import InputError
 from lprln.runtime.arrays import Array, floats
 from lprln.runtime.compiled import kernel
 
 __all__ = ["UNIFORM", "Distribution"]
 
-_PDF, _CDF, _QUANTILE, _INCOME_BELOW = range(4)
-
 
 @kernel
-def _at_incomes(knots: Array, shares: Array, index: Array, x: Array, what: int) -> Array:
+def _at_incomes(knots: Array, shares: Array, index: Array, x: Array, density: bool) -> Array:
+    """The density or the CDF of each row of `shares` and `index`, at that row of `x`."""
     out = np.zeros(x.shape)
-    last = len(knots) - 2
-    for row in range(len(x)):
-        for column in range(x.shape[1]):
-            point, k, below = x[row, column], 0, 0.0
-            while k < last and point >= knots[k + 1]:
-                below += shares[row, k]
-                k += 1
-            if np.isnan(point):
-                out[row, column] = np.nan
-            elif what == _CDF and point >= knots[-1]:
-                out[row, column] = 1.0
-            elif what == _CDF and point >= knots[0]:
-                inside = pieces.cdf(knots[k], knots[k + 1], index[row, k], point)
-                out[row, column] = min(1.0, below + shares[row, k] * inside)
-            elif what == _PDF and knots[0] <= point <= knots[-1] and shares[row, k] > 0:
-                inside = pieces.pdf(knots[k], knots[k + 1], index[row, k], point)
-                out[row, column] = shares[row, k] * inside
+    for column in range(x.shape[1]):
+        k, inside = 0, 0.0
+        for row in range(len(x)):
+            point = x[row, column]
+            if not knots[0] <= point <= knots[-1] or (point == knots[-1] and not density):
+                beyond = 1.0 if point > knots[0] and not density else 0.0
+                out[row, column] = np.nan if np.isnan(point) else beyond
+                continue
+            if row == 0 or point != x[row - 1, column] or index[row, k] != index[row - 1, k]:
+                k = 0
+                while k < len(knots) - 2 and point >= knots[k + 1]:
+                    k += 1
+                bin_ = knots[k], knots[k + 1], index[row, k]
+                inside = pieces.pdf(*bin_, point) if density else pieces.cdf(*bin_, point)
+            total = shares[row, k] * inside if shares[row, k] > 0 else 0.0
+            if not density:
+                for lower in range(k):
+                    total += shares[row, lower]
+                total = min(total, 1.0)
+            out[row, column] = total
     return out
 
 
 @kernel
-def _at_levels(knots: Array, shares: Array, index: Array, levels: Array, what: int) -> Array:
-    out = np.empty(levels.shape)
-    bins = len(knots) - 1
-    norms, means = np.empty(bins), np.empty(bins)
-    for row in range(len(levels)):
-        last = 0
-        for k in range(bins):
-            if row == 0 or index[row, k] != index[row - 1, k]:
-                norms[k] = pieces.mass(knots[k], knots[k + 1], index[row, k])
-                means[k] = pieces.moment(knots[k], knots[k + 1], index[row, k], norms[k], 1)
-            if shares[row, k] > 0:
-                last = k
-        for column in range(levels.shape[1]):
-            level, k, below, income = levels[row, column], 0, 0.0, 0.0
-            # The slack stops rounding from carrying a level across an empty bin.
-            while k < last and (
-                shares[row, k] == 0 or level == 1 or level > below + shares[row, k] + 1e-14
-            ):
-                below += shares[row, k]
-                income += shares[row, k] * means[k]
-                k += 1
-            inside = 1.0 if level == 1 else min(1.0, max(0.0, (level - below) / shares[row, k]))
-            x, part = pieces.cut(knots[k], knots[k + 1], index[row, k], norms[k], inside)
-            out[row, column] = x if what == _QUANTILE else income + shares[row, k] * part
-    return out
-
-
-@kernel
-def _bin_moments(knots: Array, index: Array, order: int) -> Array:
-    """Moments of every bin; order 0 stands for `pieces.lorenz_area`."""
+def bin_moments(knots: Array, index: Array, power: float) -> Array:
+    """The mean of ``x ** power`` in every bin; a power of NaN stands for `pieces.lorenz_area`."""
     out = np.empty(index.shape)
-    for k in range(index.shape[1]):
-        lower, upper = knots[k], knots[k + 1]
-        for row in range(len(index)):
-            tail = index[row, k]
+    for row in range(len(index)):
+        for k in range(index.shape[1]):
+            lower, upper, tail = knots[k], knots[k + 1], index[row, k]
             if row > 0 and tail == index[row - 1, k]:
                 out[row, k] = out[row - 1, k]
-            elif order == 0:
+            elif np.isnan(power):
                 out[row, k] = pieces.lorenz_area(lower, upper, tail)
             else:
                 norm = pieces.mass(lower, upper, tail)
-                out[row, k] = pieces.moment(lower, upper, tail, norm, order)
+                out[row, k] = pieces.moment(lower, upper, tail, norm, power)
     return out
 
 
@@ -174,33 +152,44 @@ class Distribution:
     def __repr__(self) -> str:
         return f"<Distribution of shape {self.shape} with {len(self.knots) - 1} bins>"
 
-    def _evaluate(self, points: ArrayLike, what: int, paired: bool = False) -> Array:
+    def _rows(self, points: ArrayLike, paired: bool) -> tuple[tuple[Array, ...], tuple[int, ...]]:
+        """A kernel's arguments, with a row for each distribution, and the shape of its result.
+
+        `paired` points differ between the distributions.
+        """
         points = floats(points)
         if not paired:
             points = np.full(self.shape + points.shape, points)
-        if what >= _QUANTILE and not ((points >= 0) & (points <= 1)).all():
-            raise InputError("A level must lie between 0 and 1.")
         bins = len(self.knots) - 1
         shares, index = self.shares.reshape(-1, bins), self.tail_index.reshape(-1, bins)
         rows = points.reshape(len(shares), points.size // max(1, len(shares)))
-        function = _at_levels if what >= _QUANTILE else _at_incomes
-        return function(self.knots, shares, index, rows, what).reshape(points.shape)[()]
+        return (self.knots, shares, index, rows), points.shape
 
-    def _moments(self, order: int) -> Array:
+    def _evaluate(self, incomes: ArrayLike, density: bool = False, paired: bool = False) -> Array:
+        (knots, shares, index, rows), shape = self._rows(incomes, paired)
+        return _at_incomes(knots, shares, index, rows, density).reshape(shape)[()]
+
+    def _quantiles(self, levels: ArrayLike, paired: bool = False) -> list[Array]:
+        arguments, shape = self._rows(levels, paired)
+        if not (paired or ((arguments[-1] >= 0) & (arguments[-1] <= 1)).all()):
+            raise InputError("A level must lie between 0 and 1.")
+        return [values.reshape(shape)[()] for values in quantiles(*arguments)]
+
+    def _moments(self, power: float) -> Array:
         index = self.tail_index.reshape(-1, len(self.knots) - 1)
-        return _bin_moments(self.knots, index, order).reshape(self.shares.shape)
+        return bin_moments(self.knots, index, float(power)).reshape(self.shares.shape)
 
     def pdf(self, incomes: ArrayLike) -> Array:
         """The density. A knot belongs to the bin above it."""
-        return self._evaluate(incomes, _PDF)
+        return self._evaluate(incomes, density=True)
 
     def cdf(self, incomes: ArrayLike) -> Array:
         """The share of households at or below each income."""
-        return self._evaluate(incomes, _CDF)
+        return self._evaluate(incomes)
 
     def quantile(self, levels: ArrayLike) -> Array:
         """The incomes at levels between 0 and 1."""
-        return self._evaluate(levels, _QUANTILE)
+        return self._quantiles(levels)[0]
 
     def bin_means(self) -> Array:
         """The mean income within each bin, of shape ``self.shape + (K,)``."""
@@ -218,7 +207,7 @@ class Distribution:
     def lorenz(self, levels: ArrayLike) -> Array:
         """The share of all income that goes to the households below each level."""
         mean = np.reshape(self.mean(), self.shape + (1,) * np.ndim(levels))
-        return self._evaluate(levels, _INCOME_BELOW) / mean
+        return self._quantiles(levels)[1] / mean
 
     def share(self, lower: ArrayLike, upper: ArrayLike) -> Array:
         """The share of all income that goes to the households between two levels."""
@@ -226,19 +215,20 @@ class Distribution:
         return self.lorenz(upper) - self.lorenz(lower)
 
     def gini(self) -> Array:
-        """The Gini index."""
+        """The Gini index: one less twice the area under the Lorenz curve.
+
+        That area is ``sum(p_k * (p_k * mu_k * I_k + mu_k * P_k)) / mu``, where a bin has the mean
+        ``mu_k``, the area ``I_k`` under its own Lorenz curve, and the share ``P_k`` above it.
+        """
         means, shares = self.bin_means(), self.shares
         above = shares[..., ::-1].cumsum(axis=-1)[..., ::-1] - shares
-        area = (shares * (shares * self._moments(0) + means * above)).sum(axis=-1)
+        area = (shares * (shares * self._moments(np.nan) + means * above)).sum(axis=-1)
         return 1 - 2 * area / (shares * means).sum(axis=-1)
 
     def sample(self, size: int, seed: int | np.random.Generator = 0) -> Array:
         """Random incomes, of shape ``self.shape + (size,)``."""
-        return self._paired_quantile(np.random.default_rng(seed).random((*self.shape, size)))
-
-    def _paired_quantile(self, levels: Array) -> Array:
-        """Quantiles at levels that differ between the distributions."""
-        return self._evaluate(levels, _QUANTILE, paired=True)
+        levels = np.random.default_rng(seed).random((*self.shape, size))
+        return self._quantiles(levels, paired=True)[0]
 
     def capped(self, cap: float) -> "Distribution":
         """The distribution of ``min(income, cap)``, for a positive cap above the lowest knot."""

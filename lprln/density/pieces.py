@@ -6,7 +6,7 @@ is an exponential, so every formula is a ratio of `decay` integrals, which have 
 at index 1 or 2. An infinite index in an open bin is PRLN's point mass at the knot.
 """
 
-from math import exp, expm1, inf, log, log1p
+from math import exp, expm1, inf, log, log1p, nan
 
 from lprln.runtime.compiled import hot
 
@@ -50,13 +50,20 @@ def cdf(lower: float, upper: float, index: float, x: float) -> float:
 
 
 @hot
-def moment(lower: float, upper: float, index: float, norm: float, order: int) -> float:
-    """The first or second moment."""
-    if index == UNIFORM:
-        return (lower + upper) / 2 if order == 1 else (lower**2 + lower * upper + upper**2) / 3
+def moment(lower: float, upper: float, index: float, norm: float, power: float) -> float:
+    """The mean of ``x ** power``."""
+    if index == UNIFORM and power == 1:
+        return (lower + upper) / 2
+    if index == UNIFORM and power == 2:
+        return (lower**2 + lower * upper + upper**2) / 3
+    if index == UNIFORM and lower <= 0:
+        return upper**power / (power + 1) if lower == 0 else nan
+    scale = lower if power == 1 else lower**power
     if index == inf:
-        return lower**order
-    return lower**order * decay(index - order, log(upper / lower)) / norm
+        return scale
+    if index == UNIFORM:
+        norm = (upper - lower) / lower
+    return scale * decay(index - power, log(upper / lower)) / norm
 
 
 @hot

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lprln.density import predictive
 from lprln.density.distribution import Distribution
+from lprln.density.population import Population
 from lprln.errors import InputError, check_count
 from lprln.runtime.arrays import Array, floats
 from lprln.runtime.parallel import progress_bar, run_tasks
@@ -17,7 +17,7 @@ from lprln.storage.chunks import Row
 from lprln.storage.stored import Areas, Stored
 
 _GRID = 10_000  # evenly spaced households that stand for a density
-_BLOCK = 500_000  # incomes to draw at a time
+_BLOCK = 50_000  # incomes to draw at a time
 
 
 def _populations(draws: Distribution, row: Row, stored: Stored) -> Iterator[Array]:
@@ -28,13 +28,10 @@ def _populations(draws: Distribution, row: Row, stored: Stored) -> Iterator[Arra
         yield from (draws[m].quantile((np.arange(even) + 0.5) / even) for m in range(count))
         return
     step = max(1, _BLOCK // sizes.max())
-    for part in map(slice, range(0, count, step), range(step, count + step, step)):
-        own = draws.knots, draws.shares[part], draws.tail_index[part]
-        ends = sizes[part].cumsum()
-        incomes = predictive.listed(*own, ends, rng.random(ends[-1]))
-        yield from map(
-            incomes.__getitem__, map(slice, (ends - sizes[part]).tolist(), ends.tolist())
-        )
+    for start in range(0, count, step):
+        part = slice(start, start + step)
+        incomes = Population(draws[part]).sample(sizes[part].max(), rng)
+        yield from (own[:size] for own, size in zip(incomes, sizes[part], strict=True))
 
 
 def _named(results: list[Any], function: Callable) -> tuple[list[str], Array]:

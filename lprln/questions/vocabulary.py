@@ -1,49 +1,138 @@
-"""The names of statistics: one vocabulary for tables, comparisons, maps and reports."""
+"""The registry of statistics: each one's name, words and formula.
+
+Tables, comparisons, maps, reports and studies all take them from here.
+"""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from math import inf
 from typing import Any, NamedTuple
 
-from lprln.density.predictive import STATISTICS
+import numpy as np
+
+from lprln.density.population import Population
+from lprln.density.predictive import SHARES
 from lprln.errors import InputError
+from lprln.runtime.arrays import Array
 
 Names = str | Iterable[str] | None
 
 _NUMBER = r"(\d+(?:\.\d+)?)"
-_WORDS = {
-    "mean": "Mean",
-    "p50": "Median",
-    "gini": "Gini",
-    "palma": "Palma ratio",
-    "theil": "Theil index",
-    "share_top5": "Top 5%’s share of income",
-    "h_r": "Rank-order index H_R",
-    "d": "Divergence index D",
-}
 _FIFTHS = ("Lowest", "Second", "Middle", "Fourth", "Top")
+_NEAR = 1e-7  # to a limit that is 0/0: this leaves an error of about that size, as does rounding
+
+
+def _quotient(top: Array, bottom: Array) -> Array:
+    return np.divide(top, bottom, out=np.full(top.shape, np.inf), where=bottom > 0)
+
+
+def _income_share(households: Population, low: float, high: float) -> Array:
+    """The share of all income that goes to the households between two levels."""
+    lorenz = households.lorenz([low, high])
+    return lorenz[:, 1] - lorenz[:, 0]
+
+
+def _group_mean(households: Population, low: float, high: float) -> Array:
+    """The mean income of the households between two levels."""
+    return _income_share(households, low, high) * households.mean() / (high - low)
+
+
+def _percentile_ratio(households: Population, low: float, high: float) -> Array:
+    """The income at the level `high` over that at `low`."""
+    first, second = households.quantile(sorted((low, high))).T
+    return _quotient(second, first) if low <= high else _quotient(first, second)
+
+
+def _share_ratio(households: Population, low: float, high: float) -> Array:
+    """The income of those above the level `high` over that of those below `low`."""
+    poor, rest = households.lorenz([low, high]).T
+    has_income = poor > low * households.nil / households.mean()
+    return _quotient(1 - rest, np.where(has_income, poor, 0))
+
+
+def generalized_entropy(households: Population, alpha: float) -> Array:
+    """``(E[(x / mean) ** alpha] - 1) / (alpha * (alpha - 1))``; NaN if incomes may be negative.
+
+    Its limit at 1 is Theil's index, and at 0 the mean log deviation.
+    """
+    if households.draws.knots[0] < 0:
+        return np.full(households.draws.shape, np.nan)
+    alpha = {0: _NEAR, 1: 1 - _NEAR}.get(alpha, alpha)  # type: ignore[call-overload]
+    return (households.moment(alpha) / households.mean() ** alpha - 1) / (alpha * (alpha - 1))
+
+
+def _household_share(households: Population, low: float, high: float) -> Array:
+    """The share of households whose incomes are above `low`, and at or below `high`."""
+    return np.diff(households.cdf([low, high]))[:, 0]
+
+
+class Kind(NamedTuple):
+    """A family of statistics."""
+
+    formula: Callable[[Population, Any, Any], Array]  # its draws, given a `low` and a `high`
+    # A ratio's denominator can come near zero, and a tail near an infinite mean, so some have no
+    # expectation. Their estimate is the median, and their sd half of the central 68% interval.
+    skewed: bool = False
+    blank: str = "no limit, or limits in the wrong order"  # why it may have no number
+
+
+KINDS = {
+    "mean": Kind(lambda households, *_: households.mean()),
+    "gini": Kind(lambda households, *_: households.gini()),
+    "percentile": Kind(lambda households, _, level: households.quantile([level])[:, 0]),
+    "income_share": Kind(_income_share),
+    "group_mean": Kind(_group_mean),
+    "ratio": Kind(
+        _percentile_ratio, True, "may be infinite, since the lower percentile may be no income"
+    ),
+    "shares": Kind(
+        _share_ratio, True, "may be infinite, since the poorer group may have no income"
+    ),
+    "theil": Kind(
+        lambda households, *_: generalized_entropy(households, 1),
+        True,
+        "undefined, since some incomes are negative",
+    ),
+    "share": Kind(_household_share),
+    "count": Kind(_household_share),  # which `answers` multiplies by the number of households
+}
 
 
 class Statistic(NamedTuple):
-    """What a name means.
-
-    ========== =========================================================================
-    kind       `low` and `high`
-    ========== =========================================================================
-    standard   nothing: the mean, the Gini or an income share, as in the summary
-    percentile its level, twice
-    ratio      the levels of the denominator and the numerator
-    shares     the levels below and above which the two groups lie
-    theil      nothing
-    share      the incomes between which households lie: numbers, or one for each area
-    count      the same
-    ========== =========================================================================
-    """
+    """A member of one of the `KINDS`."""
 
     name: str
     kind: str
     low: Any = None
     high: Any = None
+
+    @property
+    def has_limits(self) -> bool:
+        """Whether `low` and `high` are incomes, for all areas or for each, and not levels."""
+        return self.kind in ("share", "count")
+
+    def of(self, households: Population) -> Array:
+        """Its value in each draw."""
+        return KINDS[self.kind].formula(households, self.low, self.high)
+
+
+# The statistics that have a name of their own, each with its words.
+NAMED = {
+    statistic.name: (statistic, words)
+    for statistic, words in (
+        (Statistic("mean", "mean"), "Mean"),
+        (Statistic("p50", "percentile", 0.5, 0.5), "Median"),
+        (Statistic("gini", "gini"), "Gini"),
+        (Statistic("palma", "shares", 0.4, 0.9), "Palma ratio"),
+        (Statistic("theil", "theil"), "Theil index"),
+        (Statistic("share_top5", "income_share", 0.95, 1.0), "Top 5%’s share of income"),
+        *(
+            (Statistic(name, "income_share", *SHARES[name]), f"{fifth} fifth’s share of income")
+            for name, fifth in zip(SHARES, _FIFTHS, strict=False)
+        ),
+    )
+}
+_INDICES = {"h_r": "Rank-order index H_R", "d": "Divergence index D"}
 
 
 def _level(text: str, name: str) -> float:
@@ -80,16 +169,16 @@ def parse(name: str, limits: Mapping[str, Any]) -> Statistic:
     if counted := _households(name, limits):
         return counted
     name = name.lower().replace("median", "p50")
+    if name in NAMED:
+        return NAMED[name][0]
     if found := re.fullmatch(f"p{_NUMBER}", name):
         return Statistic(name, "percentile", *[_level(found[1], name)] * 2)
     if found := re.fullmatch(f"p{_NUMBER}/p{_NUMBER}", name):
         return Statistic(name, "ratio", _level(found[2], name), _level(found[1], name))
-    if found := re.fullmatch(r"s(\d+)/s(\d+)", "s90/s40" if name == "palma" else name):
+    if found := re.fullmatch(r"s(\d+)/s(\d+)", name):
         if int(found[1]) % 5 or int(found[2]) % 5:
             raise InputError(f"In {name}, the levels must be multiples of 5, as in s80/s20.")
         return Statistic(name, "shares", _level(found[2], name), _level(found[1], name))
-    if name == "theil" or name in STATISTICS:
-        return Statistic(name, "theil" if name == "theil" else "standard")
     raise InputError(
         f"There is no statistic {name!r}: use names such as mean, p12.5, gini, share_q1, "
         "share_top5, p90/p10, s80/s20, palma, theil, cdf_30000, or cdf_NAME with a limit NAME."
@@ -113,13 +202,13 @@ def label(name: str, unit: str = "households") -> str:
     >>> label("p12.5"), label("count_cdf_30000")
     ('12.5th percentile', 'Number of households up to 30,000')
     """
-    if name in _WORDS:
-        return _WORDS[name]
+    if name in NAMED:
+        return NAMED[name][1]
+    if name in _INDICES:
+        return _INDICES[name]
     if found := re.fullmatch(f"p{_NUMBER}", name):
         ending = re.search(r"(?<![1.])[123]$", found[1])
         return f"{found[1]}{('st', 'nd', 'rd')[int(ending[0]) - 1] if ending else 'th'} percentile"
-    if found := re.fullmatch(r"share_q([1-5])", name):
-        return f"{_FIFTHS[int(found[1]) - 1]} fifth’s share of income"
     if found := re.fullmatch(r"(count_)?(cdf|band)_(.+)", name):
         limits = re.sub(r"(?<![^_])\d{4,}(?![^_])", lambda n: f"{int(n[0]):,}", found[3])
         span = f"up to {limits}" if found[2] == "cdf" else f"in the band {limits}"

@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 
 from lprln import Distribution
-from lprln.density import finite, households, predictive
+from lprln.density import predictive
+from lprln.density.population import FinitePopulation
+from lprln.questions.vocabulary import generalized_entropy
 
 
 def repeated(draws, top=2.2):
@@ -39,13 +41,17 @@ def test_shortcut_has_the_distribution_of_brute_force(size, top):
 
 @pytest.mark.parametrize("index", [-1, -7, 0, 1e-4, 2e-3, 1, 1.0005, 1.002, 2, 40])
 @pytest.mark.parametrize("top", [1.0001, 3, np.inf])
-def test_cuts_match_the_closed_forms(index, top):
-    draws = Distribution([-5, 20, 50, 60, np.inf], [[0.2, 0.5, 0, 0.3]], [-1, index, 2, top])
-    levels = np.r_[1e-9, np.arange(0.013, 1, 0.02), 0.2 + 1e-9, 0.7 - 1e-9, 1 - 1e-7]
-    levels.sort()
-    found = households.cuts(draws.knots, draws.shares, draws.tail_index, levels[:, None].copy())
-    assert found[0][:, 0] == pytest.approx(draws.quantile(levels)[0], rel=1e-7)
-    assert found[1][:, 0] / found[2] == pytest.approx(draws.lorenz(levels)[0], abs=1e-9)
+def test_quantiles_match_quadrature(index, top):
+    draws = Distribution([-5, 20, 50, 60, np.inf], [0.2, 0.5, 0, 0.3], [-1, index, 2, top])
+    levels = np.random.default_rng(0).permutation(np.r_[1e-9, 0.013:0.7:0.02, 0.7 - 1e-9])
+    incomes = draws.quantile(levels)
+    assert draws.cdf(incomes) == pytest.approx(levels, abs=1e-9)
+    below = [
+        integrate.quad(lambda x: x * draws.pdf(x), -5, end, points=[min(20, end)])[0]
+        for end in incomes
+    ]
+    assert draws.lorenz(levels) * draws.mean() == pytest.approx(below, abs=1e-6)
+    assert draws.quantile(0.85) == pytest.approx(60 * 2 ** (1 / top))
 
 
 def test_each_draw_gets_its_own_number_of_households():
@@ -62,12 +68,27 @@ def test_a_huge_population_is_the_density():
     assert finite.mean(axis=1) == pytest.approx(predictive.latent_statistics(draws)[:, 0], rel=3e-4)
 
 
-def test_any_percentiles_have_the_distribution_of_brute_force():
-    rng, draws, size = np.random.default_rng(5), repeated(3000), 401
-    ours = np.empty((2, 3000))
-    finite.ranks(0.125, 0.9, np.full(3000, float(size)), rng.normal(size=(3, 3000)), ours)
-    below = np.vstack([np.zeros(3000), draws.shares.T.cumsum(axis=0)])
-    for levels in ours:
-        finite.to_incomes(draws.knots, below, draws.tail_index.T.copy(), levels)
-    theirs = np.quantile(draws.sample(size, rng), [0.125, 0.9], axis=1)
-    assert stats.ks_2samp(ours, theirs, axis=1).pvalue.min() > 1e-3
+@pytest.mark.parametrize("size", [7, 64, 401, 2000])
+def test_other_questions_have_the_distribution_of_brute_force(size):
+    rng, draws = np.random.default_rng(5), repeated(3000)
+    ours = FinitePopulation(draws, np.full(3000, size), rng)
+    incomes, levels, limits = draws.sample(size, rng), [0.02, 0.11, 0.14, 0.97], [1, 31, 33, 400]
+    pairs = [
+        (ours.quantile(levels).T, np.quantile(incomes, levels, axis=1)),
+        (ours.cdf(limits).T, np.array([(incomes <= x).mean(axis=1) for x in limits])),
+    ]
+    for found, slow in pairs:
+        assert stats.ks_2samp(found, slow, axis=1).pvalue.min() > 1e-4
+        assert np.diff(found, axis=0).std(axis=1)[1] == pytest.approx(
+            np.diff(slow, axis=0).std(axis=1)[1], rel=0.3 if size == 64 else 0.1
+        )
+    deviation = np.log(incomes.mean(axis=1)) - np.log(incomes).mean(axis=1)
+    assert stats.ks_2samp(generalized_entropy(ours, 0), deviation).pvalue > 1e-4
+
+
+def test_all_questions_describe_the_same_households():
+    ours = FinitePopulation(repeated(500), np.full(500, 1001), np.random.default_rng(0))
+    assert ours.cdf(ours.quantile([0.5]))[:, 0] == pytest.approx(0.5, abs=0.0011)
+    p10, p12, p15 = (ours.quantile([level])[:, 0] for level in (0.1, 0.125, 0.15))
+    assert ((p10 <= p12) & (p12 <= p15)).all()
+    assert (ours.cdf([30]) <= ours.cdf([30.1])).all()

@@ -14,7 +14,11 @@ from shapely import box
 
 import lprln
 from lprln.cli import main
-from lprln.density import finite, inequality, predictive
+from lprln.density.order_statistics import binomial_quantile
+from lprln.density.population import Population
+from lprln.questions.answers import answer
+from lprln.questions.table import request
+from lprln.questions.vocabulary import parse
 
 FIRST = "99001000100"
 
@@ -54,11 +58,14 @@ def test_every_statistic_agrees_with_brute_force(county, model, households):
         assert ((fast[column] - slow.quantile(level)).abs() < 0.1 * spread + 1 / households).all()
 
 
-def test_predict_lists_households_as_the_quantile_function_does():
-    draws = lprln.Distribution([0, 10, 20, 50, np.inf], [[0.2, 0, 0.5, 0.3]], [[-1, 2, 0.5, 2.5]])
-    levels = np.random.default_rng(0).random(1000)
-    own = draws.knots, draws.shares, draws.tail_index, np.array([1000])
-    assert predictive.listed(*own, levels.copy()) == pytest.approx(draws.quantile(levels)[0])
+def test_the_noise_of_finite_populations_is_independent_between_areas(county):
+    table = county.copy()
+    table.loc[table["statistic"] == "households", "estimate"] = 70
+    stored = lprln.fit(table)._stored
+    rows = stored.select(None)
+    values = answer(stored, rows, request(rows, "p12.5", 30_000, counts=True)).values
+    for draws in values.swapaxes(0, 1):
+        assert abs(np.corrcoef(draws)[np.triu_indices(len(rows), 1)].mean()) < 0.03
 
 
 @pytest.mark.parametrize("index", [-3, -1, 0, 1, 2.5])
@@ -66,15 +73,14 @@ def test_theils_closed_form(index):
     one = lprln.Distribution([0, 10, 30, np.inf], [0.3, 0.5, 0.2], [-1, index, 2.5])
     relative = lambda x: x / one.mean() * np.log(x / one.mean()) * one.pdf(x)  # noqa: E731
     expected = sum(integrate.quad(relative, *ends)[0] for ends in ((0, 10), (10, 30), (30, np.inf)))
-    assert inequality.of_density(one[None])[-1, 0] == pytest.approx(expected, rel=1e-6)
+    assert parse("theil", {}).of(Population(one[None]))[0] == pytest.approx(expected, rel=1e-6)
 
 
 @given(st.integers(1, 5000), st.floats(0, 1), st.floats(-3, 3))
 def test_counts_are_binomial_quantiles(size, share, noise):
-    found = np.array([round(share, 6)])
-    expected = stats.binom(size, found[0]).ppf(stats.norm.cdf(noise))
-    finite.realize(found, np.array([float(size)]), np.array([noise]))
-    assert abs(found[0] * size - expected) <= 1 + 1e-9
+    share = round(share, 6)
+    expected = stats.binom(size, share).ppf(stats.norm.cdf(noise))
+    assert abs(binomial_quantile(float(size), share, noise) - expected) <= 1 + 1e-9
 
 
 def test_an_answer_does_not_depend_on_the_other_questions(county_fit):
