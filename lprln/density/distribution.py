@@ -242,12 +242,13 @@ class Distribution:
         inside = np.maximum(0, self.shares[..., kept - 1 :].sum(axis=-1, keepdims=True) - beyond)
         index = self.tail_index[..., kept - 1 : kept]
         point, flat = np.isinf(index), np.full_like(index, UNIFORM)
-        shares = [self.shares[..., : kept - 1], inside * point, inside * ~point, beyond]
+        at_point = np.where(point, inside, 0)
+        shares = [self.shares[..., : kept - 1], at_point, inside - at_point, beyond]
         indices = [
             self.tail_index[..., : kept - 1],
             flat,
             np.where(point, flat, index),
-            -flat * inf,
+            np.full_like(index, inf),
         ]
         return Distribution(
             np.r_[self.knots[:kept], sliver, cap, inf],

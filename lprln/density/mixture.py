@@ -17,8 +17,8 @@ from lprln.density.distribution import UNIFORM, Distribution
 from lprln.runtime.arrays import Array, floats
 from lprln.runtime.compiled import kernel
 
-_RATIO = 1.15
-_SOME = 120
+_RATIO = 1.15  # of a cell's edges: chosen for the accuracy above
+_SOME = 120  # knots to keep, where members have so many that the cost would be quadratic
 _TAIL = np.r_[_RATIO ** np.arange(1, 6), 2.0 * 1.6 ** np.arange(1, 13)]
 
 
@@ -68,7 +68,10 @@ def _add(
                     part = (knots[k] / lower) ** tail * norm / whole
             sums[0, row, cell] += weight * shares[row, k] * part
             sums[1, row, cell] += weight * shares[row, k] * part * mean
-        k, cell = k + (upper == knots[k + 1]), cell + (upper == grid[cell + 1])
+        if upper == knots[k + 1]:
+            k += 1
+        if upper == grid[cell + 1]:
+            cell += 1
 
 
 @kernel

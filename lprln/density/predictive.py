@@ -1,4 +1,4 @@
-"""The statistics that every fit's summary holds."""
+"""The statistics that every fit's summary holds: the paper's section 2.3."""
 
 import numpy as np
 

@@ -2,7 +2,8 @@
 
 Each is the error of a simple random sample of the area's effective size, drawn from a rough
 version of the area's distribution: the spread of the statistic's influence function, or for
-a quantile Woodruff's interval, which is also the Census Bureau's method.
+a quantile Woodruff's interval, which is also the Census Bureau's method: half the distance between
+the quantiles at ``u - s`` and ``u + s``, where ``s = sqrt(u * (1 - u) / size)``.
 """
 
 import numpy as np
@@ -12,7 +13,7 @@ from lprln.density.distribution import UNIFORM, Distribution
 from lprln.runtime.arrays import Array
 
 _LEVELS = (np.arange(1000) + 0.5) / 1000
-_TAIL_INDEX = 2.5
+_TAIL_INDEX = 2.5  # assumed: within the paper's usual 1 to 3, and with a finite variance
 _LOG_SD = 0.85  # of the lognormal that stands in where there are no bins: a Gini of 0.45
 
 

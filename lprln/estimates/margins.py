@@ -1,6 +1,8 @@
 """Margins of error: the Census Bureau's algebra, and a rule for when none is published.
 
-The algebra works on margins or on standard errors alike, and elementwise over arrays.
+The algebra is that of tidycensus's ``moe_sum``, ``moe_ratio`` and ``moe_prop``, which follow the
+Bureau's "Multiyear Accuracy of the Data". It takes the terms as independent, and works on margins
+or on standard errors alike, elementwise over arrays.
 """
 
 import numpy as np
@@ -23,7 +25,10 @@ def effective_size(households: float) -> float:
 
 
 def sample_size(bins: np.ndarray, errors: np.ndarray) -> float:
-    """The size of the simple random sample whose bins would be as precise as these."""
+    """The size of the simple random sample whose bins would be as precise as these.
+
+    It is ``sum(p * (1 - p)) / sum(se ** 2)``, over the bins that are neither empty nor full.
+    """
     mixed = (bins > 0) & (bins < 1)
     if mixed.sum() < 2:  # the Bureau gives an empty bin an error of about 1.5 households
         return float(1.5 / errors.mean())
@@ -40,7 +45,7 @@ def count_se(households: ArrayLike) -> np.ndarray:
 
 
 def bin_se(shares: ArrayLike, households: float | np.ndarray) -> np.ndarray:
-    """Approximate standard errors of bin shares, positive for empty bins too.
+    """Binomial standard errors of bin shares at the `effective_size`, and at least `FLOOR`.
 
     >>> bin_se([0.0, 0.1, 0.9], 1440).round(4)
     array([0.0056, 0.03  , 0.03  ])
@@ -51,7 +56,9 @@ def bin_se(shares: ArrayLike, households: float | np.ndarray) -> np.ndarray:
 
 
 def sum_margin(estimates: ArrayLike, margins: ArrayLike) -> np.ndarray:
-    """The margin of a sum over the last axis. Of the zero estimates only the largest counts.
+    """The margin of error of a derived sum, over the last axis: ``sqrt(sum(margins ** 2))``.
+
+    Of the estimates that are zero, only the largest margin counts.
 
     >>> float(sum_margin([50, 0, 0], [4, 3, 2]))
     5.0
@@ -67,6 +74,8 @@ def ratio_margin(
 ) -> np.ndarray:
     """The margin of ``ratio = top / bottom``, such as aggregate income over households.
 
+    It is ``sqrt(top_margin ** 2 + (ratio * bottom_margin) ** 2) / bottom``.
+
     >>> float(ratio_margin(2, 30, 100, 20))
     0.5
     """
@@ -77,6 +86,8 @@ def proportion_margin(
     share: ArrayLike, part_margin: ArrayLike, whole: ArrayLike, whole_margin: ArrayLike
 ) -> np.ndarray:
     """The margin of ``share = part / whole``, or that of a ratio where the formula fails.
+
+    It is ``sqrt(part_margin ** 2 - (share * whole_margin) ** 2) / whole``.
 
     >>> float(proportion_margin(0.5, 5, 100, 6))
     0.04

@@ -1,7 +1,8 @@
 """The paper's importance samplers for both indices, with its misprints corrected.
 
-The paper builds the covariance matrix C of the areas' errors and takes w'Cw. That is the
-variance of the weighted sum over areas at one sampled income, so the matrix is never needed.
+They are those of its appendix "Computing segregation indices". It builds the covariance matrix C
+of the areas' errors and takes w'Cw. That is the variance of the weighted sum over areas at one
+sampled income, so the matrix is never needed.
 """
 
 from collections.abc import Iterator
@@ -119,7 +120,7 @@ def sample_indices(
 
 
 def decompose(values: Array, errors: Array) -> dict[str, float]:
-    """The paper's summary: a normal whose variance adds the simulation's to the draws'."""
+    """The normal of the paper's section 4.2, of variance ``mean(errors ** 2) + var(values)``."""
     simulation = np.mean(errors**2)
     se = np.sqrt(simulation + (values.var(ddof=1) if len(values) > 1 else 0))
     estimate = values.mean()

@@ -1,6 +1,8 @@
 """Both indices for every draw, by quadrature, in one pass over the areas.
 
-Each index is a sum over areas minus a function of the region's distribution:
+H_R is the index of Reardon and Bischoff, and D that of Roberto, as the paper's section 4 defines
+them. With areas' weights w, CDFs F_i and densities f_i, and the binary entropy e, each is a sum
+over areas minus a function of the region's distribution ``F = sum of w F_i``:
 
     H_R = 2 * integral of (e[F] - sum of w e[F_i]) dF
     D   = integral of (sum of w f_i log f_i - f log f) dy
@@ -119,7 +121,7 @@ def _add(
 
 
 def entropy(share: Array) -> Array:
-    """The entropy, in nats, of a split into `share` and the rest: the paper's e."""
+    """Binary entropy, the paper's ``e(p) = -p log p - (1 - p) log(1 - p)``."""
     share = np.clip(share, 0, 1)
     return entr(share) + entr(1 - share)
 
@@ -142,12 +144,12 @@ class Quadrature:
         return (self.own - self.mass * self._log_density).sum(axis=1).clip(min=0)
 
     def divergence(self, distribution: Distribution) -> Array:
-        """One area's divergence from the region."""
+        """An area's Kullback-Leibler divergence, the integral of ``f_i log(f_i / f)``."""
         mass, own = self.nodes.sums([(1.0, distribution)])[:2].transpose(0, 2, 1)
         return (own - mass * self._log_density).sum(axis=1).clip(min=0)
 
     def profile(self, levels: Array) -> Array:
-        """The two-group index H(p) at the region's income ranks, of shape (levels, draws)."""
+        """``H(p) = 1 - sum of w e[F_i] / e(p)`` at the region's ranks p, as (levels, draws)."""
         whole = entropy(self.cdf)
         usable = (self.mass > 0) & (whole > 1e-9)
         index = (1 - self.mean_entropy / np.where(usable, whole, 1)).clip(0, 1)

@@ -1,6 +1,9 @@
 """Rank-normalized split R-hat and bulk effective sample size, as ArviZ defines them.
 
-They are computed here because ArviZ takes longer over an area than the sampler does.
+See Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021), Bayesian Analysis 16(2). R-hat is
+``sqrt(pooled variance / within-chain variance)`` of the draws' normal scores, or of those of their
+distances from the median if that is larger. The effective size is ``draws / (1 + 2 * sum of
+autocorrelations)``. They are computed here because ArviZ takes longer than the sampler does.
 """
 
 from functools import lru_cache
@@ -11,8 +14,8 @@ from scipy.special import ndtri
 from lprln.runtime.arrays import Array
 from lprln.runtime.compiled import kernel
 
-RHAT_LIMIT = 1.01
-ESS_LIMIT = 400
+RHAT_LIMIT = 1.01  # as Vehtari and others advise
+ESS_LIMIT = 400  # 100 a chain
 
 
 def converged(rhat: float, ess: float) -> bool:
@@ -22,7 +25,7 @@ def converged(rhat: float, ess: float) -> bool:
 
 @lru_cache(maxsize=8)
 def _normal_scores(size: int) -> Array:
-    """Scores of the ranks 1, 1.5, 2, ...; ties get the halves."""
+    """Blom's scores of the ranks 1, 1.5, 2, ...; ties get the halves."""
     return ndtri((np.arange(2, 2 * size + 1) / 2 - 3 / 8) / (size + 1 / 4))
 
 

@@ -11,14 +11,14 @@ from lprln.models import stan_bridge
 from lprln.models.base import CHAINS
 from lprln.models.diagnostics import converged, diagnose
 from lprln.regression import sampler
-from lprln.regression.variables import Source, read_variables
+from lprln.regression.variables import TableOrPath, read_variables
 from lprln.runtime.arrays import Array
 
 _INDICES = {"h_r", "d"}
 
 
 def regress(
-    table: Source | Sequence[Source],
+    table: TableOrPath | Sequence[TableOrPath],
     response: str,
     *,
     covariates: str | Sequence[str] | None = None,

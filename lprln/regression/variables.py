@@ -11,12 +11,12 @@ from lprln.errors import InputError
 from lprln.estimates.margins import Z90
 from lprln.runtime.files import PathLike, unguard
 
-Source: TypeAlias = pd.DataFrame | PathLike
+TableOrPath: TypeAlias = pd.DataFrame | PathLike
 
 _MISSING = ["", "na", "n/a", "nan", "null", "none"]
 
 
-def read_variables(table: Source | Sequence[Source]) -> pd.DataFrame:
+def read_variables(table: TableOrPath | Sequence[TableOrPath]) -> pd.DataFrame:
     """Stack tables into the columns ``area``, ``variable``, ``estimate`` and ``se``."""
     sources = table if isinstance(table, list | tuple) else [table]
     if not sources:

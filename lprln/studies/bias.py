@@ -126,7 +126,7 @@ def rank_order(shares: Array, households: Array, sample_sizes: Array | None = No
 def sample_sizes(tracts: Iterable[Area]) -> Array:
     """The effective sample sizes that the margins imply."""
     _, _, shares, errors = _published(tracts)
-    sizes = (shares * (1 - shares)).sum(axis=1) / (errors**2 * (shares > 0)).sum(axis=1)
+    sizes = (shares * (1 - shares)).sum(axis=1) / np.where(shares > 0, errors**2, 0).sum(axis=1)
     return sizes.clip(min=1)
 
 

@@ -8,13 +8,14 @@ import pandas as pd
 from scipy.linalg import circulant
 
 from lprln.density.predictive import LEVELS, SHARES
+from lprln.density.predictive import STATISTICS as SUMMARIZED
 from lprln.estimates import PAPER_KNOTS
 from lprln.estimates.margins import Z90
 from lprln.runtime.arrays import Array
 
 KNOTS = tuple(PAPER_KNOTS.tolist())
-STATISTICS = (*(f"p{level}" for level in range(5, 100, 5)), "gini")
-REPLICATES = 80
+STATISTICS = SUMMARIZED[1 : 2 + len(LEVELS)]  # those that the paper scores: percentiles and Gini
+REPLICATES = 80  # as in the ACS and the paper; a variance is 4/80 of the sum of squared changes
 
 _COLUMNS = [*STATISTICS, "mean"]
 _QUINTILE_LEVELS = np.array([0.2, 0.4, 0.6, 0.8, 0.95])

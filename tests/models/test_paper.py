@@ -64,7 +64,7 @@ def test_likelihood_is_that_of_the_closed_forms(county):
 def test_gradient_matches_differences(county, use):
     rng = np.random.default_rng(1)
     for problem in (*problems(county, use), bounded(problems(county, use)[0])):
-        target = density.target(problem)
+        target = density.posterior(problem)
         z = rng.normal(size=len(target.splines))
         (gradient,), steps = density.evaluate(target, z[None])[1], 1e-5 * np.eye(len(z))
         above, below = (density.evaluate(target, points)[0] for points in (z + steps, z - steps))

@@ -15,9 +15,9 @@ import numpy as np
 from lprln.runtime.arrays import Array
 from lprln.runtime.compiled import hot, kernel
 
-_REACH, _SEGMENTS = 4.0, 24
+_REACH, _SEGMENTS = 4.0, 24  # the spline spans this many standard deviations, in so many pieces
 _PER_UNIT = _SEGMENTS / (2 * _REACH)
-_CELLS = 160
+_CELLS = 160  # of the quadrature that finds its control points
 
 
 @kernel
@@ -36,10 +36,10 @@ def _log_quantiles(weight: float, centre: float, spread: float, levels: Array, o
         below[i + 1] = below[i] + (powers[i + 1] - powers[i]) * height
     i = 0
     for j in range(len(levels)):
-        target = levels[j] * below[-1]
-        while below[i + 1] < target:
+        wanted = levels[j] * below[-1]
+        while below[i + 1] < wanted:
             i += 1
-        inside = (target - below[i]) / (below[i + 1] - below[i])
+        inside = (wanted - below[i]) / (below[i + 1] - below[i])
         out[j] = log(mode) + log(powers[i] + inside * (powers[i + 1] - powers[i])) / weight
 
 
@@ -75,5 +75,5 @@ def log_parameter(coefficients: Array, row: int, z: float) -> tuple[float, float
     cube = coefficients[row, segment, 3]
     slope = linear + t * (2 * square + 3 * t * cube)
     value = coefficients[row, segment, 0] + t * (linear + t * (square + t * cube))
-    bend = 2 * square + 6 * t * cube if position == inner else 0.0
-    return value + slope * (position - inner), slope * _PER_UNIT, bend * _PER_UNIT**2
+    curvature = 2 * square + 6 * t * cube if position == inner else 0.0
+    return value + slope * (position - inner), slope * _PER_UNIT, curvature * _PER_UNIT**2

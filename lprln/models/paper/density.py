@@ -1,4 +1,8 @@
-"""The log posterior density and its gradient, in the coordinates of `coordinates`."""
+"""The log posterior density and its gradient, in the coordinates of `coordinates`.
+
+The prior is that of the paper's section 2.5: ``p ~ Dirichlet(g / t)``, and each Pareto index
+normal, cut off at 1. The rest is `likelihood`, and the Jacobian.
+"""
 
 from math import log
 from typing import NamedTuple
@@ -16,7 +20,7 @@ from lprln.runtime.elementary import quick_exp
 BLOCK = 8  # vectors are padded to a multiple of this, so that their loops have no remainder
 
 
-class Target(NamedTuple):
+class Posterior(NamedTuple):
     """A problem with its coordinates and scratch space. One thread uses it at a time.
 
     The density is evaluated for all chains at once, since one is too short a job to keep a
@@ -31,7 +35,7 @@ class Target(NamedTuple):
     slopes: Array  # a batch
 
 
-def target(problem: Problem) -> Target:
+def posterior(problem: Problem) -> Posterior:
     """Choose the coordinates for a problem."""
     weights = problem.weights
     if len(problem.bins):
@@ -48,24 +52,24 @@ def target(problem: Problem) -> Target:
     total_sd = min(0.3, float(np.linalg.norm(spreads)))
     batch = CHAINS * (len(coefficients) + -len(coefficients) % BLOCK)
     work = workspace(problem.knots)
-    return Target(problem, coefficients, total_sd, work, np.ones(batch), np.ones(batch))
+    return Posterior(problem, coefficients, total_sd, work, np.ones(batch), np.ones(batch))
 
 
 @hot
-def _given_values(target: Target, values: Array, slopes: Array, gradient: Array) -> float:
+def _given_values(posterior: Posterior, values: Array, slopes: Array, gradient: Array) -> float:
     """One chain's terms that depend on its unscaled shares and its indices.
 
     The unscaled shares have one dimension more than the simplex. Their sum is given a
     lognormal distribution of its own, independent of everything else.
     """
-    problem, work = target.problem, target.work
+    problem, work = posterior.problem, posterior.work
     weights, count = problem.weights, len(problem.weights)
     scale = weight_sum = 0.0
     for k in range(count):
         scale += values[k]
         weight_sum += weights[k]
     log_scale, shrink = log(scale), 1 / scale
-    surprise = log_scale * (1 / target.total_sd**2)
+    scale_score = log_scale * (1 / posterior.total_sd**2)
     for k in range(count):
         values[k] *= shrink
     total = log_likelihood(
@@ -80,8 +84,8 @@ def _given_values(target: Target, values: Array, slopes: Array, gradient: Array)
         values[count:],
         work,
     )
-    total -= (weight_sum + 0.5 * surprise) * log_scale
-    common = weight_sum + surprise
+    total -= (weight_sum + 0.5 * scale_score) * log_scale
+    common = weight_sum + scale_score
     for k in range(count):
         common += values[k] * work[D_SHARE, k]
     for k in range(count):
@@ -90,21 +94,21 @@ def _given_values(target: Target, values: Array, slopes: Array, gradient: Array)
         gap = problem.tail_mean - 1 - values[j]
         prior = gap * (1 / problem.tail_sd**2)
         total -= 0.5 * prior * gap
-        pull = prior + work[D_INDEX, j - count + problem.uniform]
-        gradient[j] += slopes[j] * (1 + values[j] * pull)
+        by_index = prior + work[D_INDEX, j - count + problem.uniform]
+        gradient[j] += slopes[j] * (1 + values[j] * by_index)
     return total
 
 
 @hot
-def log_densities(target: Target, z: Array, gradient: Array, out: Array) -> None:
+def log_densities(posterior: Posterior, z: Array, gradient: Array, out: Array) -> None:
     """Fill `out` with the log densities of a batch, up to a constant, and fill its `gradient`."""
-    values, slopes, weights = target.values, target.slopes, target.problem.weights
-    size, width = len(target.splines), len(z) // CHAINS
+    values, slopes, weights = posterior.values, posterior.slopes, posterior.problem.weights
+    size, width = len(posterior.splines), len(z) // CHAINS
     for chain in range(CHAINS):
         total, jacobian = 0.0, 1.0
         for j in range(size):
             i = np.uint64(chain * width + j)
-            values[i], slopes[i], gradient[i] = log_parameter(target.splines, j, z[i])
+            values[i], slopes[i], gradient[i] = log_parameter(posterior.splines, j, z[i])
             total += values[i] * (weights[j] if j < len(weights) else 1.0)
             jacobian *= slopes[i]
             if not 1e-200 < jacobian < 1e200:
@@ -115,22 +119,22 @@ def log_densities(target: Target, z: Array, gradient: Array, out: Array) -> None
         gradient[k] /= slopes[k]
     for chain in range(CHAINS):
         own = slice(chain * width, chain * width + size)
-        out[chain] += _given_values(target, values[own], slopes[own], gradient[own])
+        out[chain] += _given_values(posterior, values[own], slopes[own], gradient[own])
 
 
 @kernel
-def evaluate(target: Target, points: Array) -> tuple[Array, Array]:
+def evaluate(posterior: Posterior, points: Array) -> tuple[Array, Array]:
     """The log density and its gradient at each row of `points`."""
     count, size = points.shape
     values, gradients = np.empty(count + CHAINS), np.empty((count, size))
-    z, gradient = np.zeros(len(target.values)), np.zeros(len(target.values))
+    z, gradient = np.zeros(len(posterior.values)), np.zeros(len(posterior.values))
     width = len(z) // CHAINS
     for start in range(0, count, CHAINS):
         rows = min(CHAINS, count - start)
         for row in range(rows):
             for j in range(size):
                 z[row * width + j] = points[start + row, j]
-        log_densities(target, z, gradient, values[start:])
+        log_densities(posterior, z, gradient, values[start:])
         for row in range(rows):
             for j in range(size):
                 gradients[start + row, j] = gradient[row * width + j]

@@ -16,19 +16,19 @@ _NUDGE = 1e-5  # for the curvature, by differences
 _HALVINGS = 0.5 ** np.arange(28)[:, None]
 
 
-def _mode(target: density.Target) -> tuple[Array, Array]:
+def _mode(posterior: density.Posterior) -> tuple[Array, Array]:
     """A point near the mode, by Newton's method, and a factor of the covariance there."""
-    z = np.zeros(len(target.splines))
+    z = np.zeros(len(posterior.splines))
     nudges = _NUDGE * np.eye(len(z) + 1, len(z), k=-1)
     for _ in range(100):
-        values, gradients = density.evaluate(target, z + nudges)
+        values, gradients = density.evaluate(posterior, z + nudges)
         curvatures, axes = np.linalg.eigh((gradients[0] - gradients[1:]) / _NUDGE)
         factor = axes / np.sqrt(np.maximum(abs(curvatures), 0.7))
         move = factor @ (gradients[0] @ factor)
         if move @ gradients[0] < 2:
             break
         tried = z + _HALVINGS * (move / max(1, abs(move).max() / 2))
-        better = density.evaluate(target, tried)[0] > values[0]
+        better = density.evaluate(posterior, tried)[0] > values[0]
         if not better.any():
             break
         z = tried[better.argmax()]
@@ -39,7 +39,7 @@ class Sampler:
     """Ever longer runs on one problem, each of shape (chains, draws, parameters)."""
 
     def __init__(self, problem: Problem, length: int, rng: np.random.Generator) -> None:
-        self.target, self.length, self.rng = density.target(problem), length, rng
+        self.target, self.length, self.rng = density.posterior(problem), length, rng
         self.centre, self.factor = _mode(self.target)
         self.states = rng.standard_normal((CHAINS, len(self.centre)))
         self.step, self.evaluations = 0.5, 0
@@ -60,20 +60,20 @@ class Sampler:
         """
         size = len(self.centre)
         draws = points[hmc.POSITION].reshape(-1, size)
-        forces = points[hmc.FORCE].reshape(-1, size) - draws
-        middle, pull, steady = draws.mean(axis=0), forces.mean(axis=0), size * np.eye(size)
-        draws, forces = draws - middle, forces - pull
-        root = np.linalg.cholesky(draws.T @ draws + steady)
-        scales, axes = np.linalg.eigh(root.T @ (forces.T @ forces + steady) @ root)
+        gradients = points[hmc.FORCE].reshape(-1, size) - draws
+        middle, drift, ridge = draws.mean(axis=0), gradients.mean(axis=0), size * np.eye(size)
+        draws, gradients = draws - middle, gradients - drift
+        root = np.linalg.cholesky(draws.T @ draws + ridge)
+        scales, axes = np.linalg.eigh(root.T @ (gradients.T @ gradients + ridge) @ root)
         change = root @ axes / scales**0.25
-        middle += change @ (pull @ change)
+        middle += change @ (drift @ change)
         self.states = floats(np.linalg.solve(change, (self.states - middle).T).T)
         self.centre, self.factor = self.centre + self.factor @ middle, self.factor @ change
 
     def _indices(self, values: Array) -> Array:
         """The sampler holds each Pareto index less one."""
-        is_index = np.arange(len(self.centre)) >= len(self.target.problem.weights)
-        return np.maximum(values, 1e-12 * is_index) + 1.0 * is_index
+        shares, excess = np.split(values, [len(self.target.problem.weights)], axis=-1)
+        return np.concatenate([shares, 1 + np.maximum(excess, 1e-12)], axis=-1)
 
     def __iter__(self) -> Iterator[Array]:
         for windows, acceptance, thin in _ATTEMPTS:

@@ -5,11 +5,11 @@ from math import cos, exp, sin
 import numpy as np
 
 from lprln.models.base import CHAINS
-from lprln.models.paper.density import BLOCK, Target, log_densities
+from lprln.models.paper.density import BLOCK, Posterior, log_densities
 from lprln.runtime.arrays import Array
 from lprln.runtime.compiled import hot, kernel
 
-_MAX_STEPS = 100
+_MAX_STEPS = 100  # of a trajectory; a tuned one takes two or three
 # The rows of a point: whitened coordinates, the gradient there of the log density less a
 # standard normal's, and the model's parameters.
 POSITION, FORCE, PARAMETERS = range(3)
@@ -30,14 +30,16 @@ def _multiply(weights: Array, matrix: Array, out: Array) -> None:
 
 
 @hot
-def _evaluate(target: Target, shape: tuple, point: Array, scratch: Array, out: Array) -> None:
+def _evaluate(
+    posterior: Posterior, whitening: tuple, point: Array, scratch: Array, out: Array
+) -> None:
     """Fill in the log densities and forces at a batch of positions."""
-    centres, factor, transposed = shape
+    centres, factor, transposed = whitening
     x, force, z, gradient = point[POSITION], point[FORCE], scratch[0], scratch[1]
     _multiply(x, transposed, z)
     for i in range(len(z)):
         z[i] += centres[i]
-    log_densities(target, z, gradient, out)
+    log_densities(posterior, z, gradient, out)
     _multiply(gradient, factor, force)
     for i in range(len(z)):
         force[i] += x[i]
@@ -55,7 +57,7 @@ def _energies(momentum: Array, values: Array, out: Array) -> None:
 
 @kernel
 def run(
-    target: Target,
+    posterior: Posterior,
     states: Array,
     centre: Array,
     factor: Array,
@@ -74,7 +76,7 @@ def run(
     Returns the kept points, of shape (3, chains, length, parameters); the step size; and the
     number of evaluations.
     """
-    size, batch = len(centre), len(target.values)
+    size, batch = len(centre), len(posterior.values)
     width, kept = batch // CHAINS, np.empty((3, CHAINS, length, size))
     held, moved, scratch = np.zeros((3, batch)), np.zeros((2, batch)), np.zeros((2, batch))
     centres, padded, transposed = (
@@ -88,13 +90,13 @@ def run(
         for chain in range(CHAINS):
             centres[chain * width + j] = centre[j]
             held[POSITION, chain * width + j] = states[chain, j]
-    shape, momentum = (centres, padded, transposed), np.zeros(batch)
+    whitening, momentum = (centres, padded, transposed), np.zeros(batch)
     x, force = moved[POSITION], moved[FORCE]
     held_values, values = np.empty(CHAINS), np.empty(CHAINS)
     before, after = np.empty(CHAINS), np.empty(CHAINS)
-    _evaluate(target, shape, held, scratch, held_values)
+    _evaluate(posterior, whitening, held, scratch, held_values)
     for i in range(batch):
-        held[PARAMETERS, i] = target.values[i]
+        held[PARAMETERS, i] = posterior.values[i]
 
     evaluations = tuned = 0
     for iteration in range(length * thin):
@@ -116,7 +118,7 @@ def run(
             for i in range(batch):
                 here, speed = x[i], momentum[i]
                 x[i], momentum[i] = cosine * here + sine * speed, cosine * speed - sine * here
-            _evaluate(target, shape, moved, scratch, values)
+            _evaluate(posterior, whitening, moved, scratch, values)
             kick = stride if leap < steps - 1 else stride / 2
             for i in range(batch):
                 momentum[i] += kick * force[i]
@@ -130,7 +132,7 @@ def run(
                 for j in range(width):
                     k = np.uint64(chain * width + j)
                     held[POSITION, k], held[FORCE, k] = x[k], force[k]
-                    held[PARAMETERS, k] = target.values[k]
+                    held[PARAMETERS, k] = posterior.values[k]
             if acceptance > 0:
                 tuned += 1
                 step = min(2.0, step * exp((chance - acceptance) * 3 / (tuned + 5) ** 0.8))

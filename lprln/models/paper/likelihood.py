@@ -1,6 +1,10 @@
 """The log likelihood of the published estimates, with its gradient written out by hand.
 
-This repeats a few formulas of `lprln.pieces`, for indices above 1 and with their derivatives,
+The data model of the paper's section 2.2 is ``q_u ~ N(Q_u(density), S_u ** 2)``, independently for
+each estimate. A quantile q of level tau is inverted, as in its section 2.4: ``tau ~ N(F(q), (S *
+f(q)) ** 2)``. The chapters on functionals and errata give each Q_u.
+
+This repeats a few formulas of `density.pieces`, for indices above 1 and with their derivatives,
 arranged so that a Pareto bin costs one exponential. It is the inner loop of the package.
 """
 
@@ -99,7 +103,7 @@ def log_likelihood(
 ) -> float:
     """Evaluate at bin shares `p` and Pareto indices ``1 + excess``.
 
-    The gradient is left in the rows D_SHARE and D_INDEX of `work`. Throughout, `pull` is the
+    The gradient is left in the rows D_SHARE and D_INDEX of `work`. Throughout, `score` is the
     derivative of the log likelihood in one fitted value.
     """
     count, total = len(p), 0.0
@@ -127,21 +131,21 @@ def log_likelihood(
             inside = part / work[NORM, k]
             d_inside = (d_part - inside * work[D_NORM, k]) / work[NORM, k]
         gap = quantiles[j, 0] - below - p[k] * inside
-        pull = gap / quantiles[j, 2] ** 2
-        total -= 0.5 * gap * pull
+        score = gap / quantiles[j, 2] ** 2
+        total -= 0.5 * gap * score
         for lower_bin in range(k):
-            work[D_SHARE, lower_bin] += pull
-        work[D_SHARE, k] += pull * inside
-        work[D_INDEX, k] += pull * p[k] * d_inside
+            work[D_SHARE, lower_bin] += score
+        work[D_SHARE, k] += score * inside
+        work[D_INDEX, k] += score * p[k] * d_inside
     if not moments:
         return total
 
-    average = pull_on_mean = 0.0
+    average = by_mean = 0.0
     for k in range(count):
         average += p[k] * work[MEAN, k]
     for j in range(len(mean)):
-        pull_on_mean = (mean[j, 0] - average) / mean[j, 1] ** 2
-        total -= 0.5 * (mean[j, 0] - average) * pull_on_mean
+        by_mean = (mean[j, 0] - average) / mean[j, 1] ** 2
+        total -= 0.5 * (mean[j, 0] - average) * by_mean
 
     # Quintiles meet end to end, so one share's upper cut is often the next one's lower.
     whole, nothing = (average, count, 0.0, 0.0, 0.0), (0.0, 0, 0.0, 0.0, 0.0)
@@ -157,12 +161,12 @@ def log_likelihood(
         if high_level < 1:
             high = _income_below(work, knots, uniform, p, excess, high_level)
         share = (high[0] - low[0]) / average
-        pull = (shares[j, 2] - share) / shares[j, 3] ** 2
-        total -= 0.5 * (shares[j, 2] - share) * pull
-        pull_on_mean -= pull * share / average
+        score = (shares[j, 2] - share) / shares[j, 3] ** 2
+        total -= 0.5 * (shares[j, 2] - share) * score
+        by_mean -= score * share / average
         for side in range(2):
             _, cut, x, d_share, d_index = high if side else low
-            weight = pull / average if side else -pull / average
+            weight = score / average if side else -score / average
             for k in range(cut):
                 work[D_SHARE, k] += weight * (work[MEAN, k] - x)
                 work[D_INDEX, k] += weight * p[k] * work[D_MEAN, k]
@@ -176,10 +180,10 @@ def log_likelihood(
             area += p[k] * (p[k] * work[AREA, k] + work[MEAN, k] * above)
             above += p[k]
         gap = gini[j, 0] - (1 - 2 * area / average)
-        pull = gap / gini[j, 1] ** 2
-        total -= 0.5 * gap * pull
-        pull_on_mean += 2 * pull * area / average**2
-        weight, income = -2 * pull / average, 0.0
+        score = gap / gini[j, 1] ** 2
+        total -= 0.5 * gap * score
+        by_mean += 2 * score * area / average**2
+        weight, income = -2 * score / average, 0.0
         for k in range(count):
             above -= p[k]
             work[D_SHARE, k] += weight * (2 * p[k] * work[AREA, k] + work[MEAN, k] * above + income)
@@ -187,6 +191,6 @@ def log_likelihood(
             income += p[k] * work[MEAN, k]
 
     for k in range(count):
-        work[D_SHARE, k] += pull_on_mean * work[MEAN, k]
-        work[D_INDEX, k] += pull_on_mean * p[k] * work[D_MEAN, k]
+        work[D_SHARE, k] += by_mean * work[MEAN, k]
+        work[D_INDEX, k] += by_mean * p[k] * work[D_MEAN, k]
     return total
