@@ -83,7 +83,7 @@ def running_sums(
         for j in range(1, ranks.shape[1]):
             rank, before, own = ranks[m, j], incomes[m, j - 1], incomes[m, j]
             between = rank - ranks[m, j - 1] - 1
-            if between >= 0:
+            if between > -0.5:  # it is -1 where a row repeats its last rank
                 total += own
                 pairs += own * (2 * rank - size - 1)
             if between > 0:
@@ -133,9 +133,10 @@ def power_sums(ranks: Array, incomes: Array, sums: Array, power: float) -> Array
     for m in range(len(ranks)):
         for j in range(ranks.shape[1]):
             own, between = incomes[m, j], ranks[m, j] - ranks[m, j - 1] - 1 if j else 0.0
-            if between >= 0:
+            if between > -0.5:  # it is -1 where a row repeats its last rank
                 out[m] += quick_exp(power * quick_log(own))
-            if between > 0 and (mean := (sums[m, j] - sums[m, j - 1] - own) / between) > 0:
+            mean = (sums[m, j] - sums[m, j - 1] - own) / between if between > 0 else 0.0
+            if mean > 0:
                 variance = max((mean - incomes[m, j - 1]) * (own - mean), 0.0) / 3
                 curvature = power * (power - 1) / 2 * variance / mean**2
                 out[m] += between * quick_exp(power * quick_log(mean)) * (1 + curvature)
