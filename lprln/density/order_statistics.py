@@ -93,6 +93,7 @@ def running_sums(
                 variance = (mean - before) * (own - mean) * (1 / 3)
                 spread = sqrt(between * variance)
                 income = between * mean + spread * noise[m + j]
+                income = min(max(income, between * before), between * own)
                 total += income
                 pairs += income * (2 * rank - between - size - 2)
                 pairs += spread * (between - 1) * sqrt(between * (1 / 3))

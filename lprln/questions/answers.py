@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
+from scipy.special import ndtri
 
 from lprln.density.population import FinitePopulation, Population
 from lprln.estimates.margins import count_se
@@ -54,7 +55,9 @@ def _household_counts(row: chunks.Row, households: Population, rng: Generator) -
     error = row["households_se"]
     if np.isnan(error):
         error = 0 if row["exact"] else count_se(max(row["households"], 0))
-    return (row["households"] + error * rng.standard_normal(households.draws.shape)).clip(0)
+    (draws,) = households.draws.shape
+    evenly_spaced = ndtri((rng.permutation(draws) + 0.5) / draws)
+    return (row["households"] + error * evenly_spaced).clip(0)
 
 
 def _limits(statistic: Statistic, areas: pd.Index) -> Array:

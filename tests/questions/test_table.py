@@ -60,7 +60,7 @@ def test_every_statistic_agrees_with_brute_force(county, model, households):
 
 def test_the_noise_of_finite_populations_is_independent_between_areas(county):
     table = county.copy()
-    table.loc[table["statistic"] == "households", "estimate"] = 70
+    table.loc[table["statistic"] == "households", "estimate"] = 120
     stored = lprln.fit(table)._stored
     rows = stored.select(None)
     values = answer(stored, rows, request(rows, "p12.5", 30_000, counts=True)).values
