@@ -186,7 +186,7 @@ def read_crosswalk(
             raise InputError(
                 f"The crosswalk has no column {name!r}, only {listing(tables[0], 12)}."
             )
-    parts, used, homes, passed = [], {}, dict[str, str](), []
+    parts, used, homes, passed = [], dict[str, str](), dict[str, str](), []
     for grid, table, own in zip(grids, tables, names, strict=True):
         title, to, weight = grid.sheet or grid.source, own.get("to"), own.get("weight")
         free = table.drop(columns=[n for n in (to, weight) if n and n != own.get("from_")])

@@ -44,7 +44,7 @@ def _subtotals(counts: Array, figures: Array) -> list[int]:
     found, ends = [], np.r_[0, counts.cumsum()]
     for targets in (ends[:-1] - counts, ends[1:] + counts):
         stops = np.searchsorted(ends, targets - 0.5).clip(max=len(counts))
-        for row in np.flatnonzero(abs(ends[stops] - targets) <= 0.5):
+        for row in np.flatnonzero(abs(ends[stops] - targets) <= 0.5).tolist():
             run = np.r_[stops[row] : row, row + 1 : stops[row]]
             if len(run) > 1 and _agrees(counts, figures, row, run, _SUBTOTAL):
                 found.append(row)

@@ -10,9 +10,8 @@ group then takes its own way: `evidence` for a sum, and `mixing` for one area or
 
 import sys
 import warnings
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from itertools import islice
 from typing import Any
 
 import pandas as pd
@@ -20,38 +19,39 @@ import pandas as pd
 from lprln import __version__
 from lprln.census.geoids import identify
 from lprln.errors import InputError, LprlnWarning, check_choice, warn
+from lprln.estimates.cautions import Caution
 from lprln.fitting.run import kept_draws, run
 from lprln.merging import account, evidence, mixing, parts
 from lprln.merging.parts import Group
 from lprln.runtime.files import fingerprint
 from lprln.runtime.parallel import progress_bar
 from lprln.storage import chunks, prices
-from lprln.storage.chunks import Chunk, Packed
+from lprln.storage.chunks import Packed
 from lprln.storage.folder import FORMAT
 from lprln.storage.results import AreaResult
 from lprln.storage.stored import Origin, Stored
 
 __all__ = ["combine"]
 
-_CHUNK = 50
+_CHUNK = 50  # areas that are stored together
 
 
-def _origin(stored: Stored, method: str) -> tuple[Stored, pd.DataFrame | None]:
+def _origin(stored: Stored, links: pd.DataFrame, method: str) -> tuple[Stored, pd.DataFrame | None]:
     """The fit whose areas the parts are of, in the prices of its bins, and the parts so far."""
-    first = stored.origin
-    if first is None or (method == "mixture" and first.fit.record.get("thinned")):
-        return prices.as_published(stored), None
-    return first
+    if stored.origin is not None:
+        fit, earlier = stored.origin
+        wanted = earlier["area"][earlier["group"].isin(links["area"])]
+        if method != "mixture" or wanted.isin(fit.record.get("draws_of", wanted)).all():
+            return fit, earlier
+    return prices.as_published(stored), None
 
 
-def _thinned(origin: Stored, needed: Collection[str]) -> Stored:
+def _thinned(origin: Stored, needed: set[str]) -> Stored:
     """The original fit with the draws of only those areas that a later merge can need."""
-    if origin.record.get("thinned") or set(origin.select(None).index) <= set(needed):
+    if "draws_of" in origin.record or needed.issuperset(origin.select(None).index):
         return origin
-    kept = [
-        chunks.thinned(origin.chunk(number), needed) for number in range(origin.record["chunks"])
-    ]
-    return Stored(origin.record | {"thinned": True}, kept, origin.estimates)
+    kept = [chunks.thinned(origin.chunk(n), needed) for n in range(origin.record["chunks"])]
+    return Stored(origin.record | {"draws_of": sorted(needed)}, kept, origin.estimates)
 
 
 def _refit(
@@ -71,10 +71,17 @@ def _refit(
         return run(table, settings, pool=settings.pool, blur=blur, **runner)
 
 
-def _chunks(areas: Iterator[tuple[AreaResult, Packed | None]], keep: int) -> Iterator[Chunk]:
-    while batch := list(islice(areas, _CHUNK)):
-        fitted = [packed for _, packed in batch if packed is not None]
-        yield chunks.assemble([result for result, _ in batch], fitted, keep)
+def _merged(
+    group: Group, origin: Stored, refit: Stored, cautions: Sequence[Caution] | None
+) -> tuple[AreaResult, Packed | None]:
+    """A group's result and draws. It has `cautions` from its estimates if those were summed."""
+    if cautions is not None:
+        own = AreaResult.of(refit.rows.loc[group.label].to_dict())
+        result = mixing.result_of(group, replace(own, cautions=(*cautions, *own.cautions)))
+        return result, None if own.status == "skipped" else refit.packed(group.label)
+    if group.parts.empty:
+        return mixing.empty(group), None
+    return mixing.alone(group, origin) if len(group.parts) == 1 else mixing.mixed(group, origin)
 
 
 def combine(
@@ -92,7 +99,7 @@ def combine(
     check_choice("outside", outside, ("unknown", "empty", "even"))
     grouping = account.grouped(stored.rows, by, outside=outside, **options)
     links, said = account.settled(stored.rows, grouping)
-    origin, earlier = _origin(stored, method)
+    origin, earlier = _origin(stored, links, method)
     if method != "mixture" and origin.estimates.empty:
         warn("This fit holds no estimates, so its distributions are mixed: combine the original.")
         method = "mixture"
@@ -103,8 +110,8 @@ def combine(
         print(account.worded(said), file=sys.stderr)
     groups = list(parts.groups(table, links, stored, origin))
     labels = [group.label for group in groups]
-    levels = identify(labels, labels, "the grouping", census=False, level=grouping.level)[1]
-    levels = dict(zip(labels, levels, strict=True))
+    found = identify(labels, labels, "the grouping", census=False, level=grouping.level)[1]
+    levels = dict(zip(labels, found, strict=True))
 
     single = [group for group in groups if len(group.parts) == 1]
     several = [group for group in groups if len(group.parts) > 1 and method != "mixture"]
@@ -116,38 +123,28 @@ def combine(
         every = len(summed) == table["group"].nunique()
         fit = _refit(estimates, summed, origin, every, jobs=jobs, progress=progress)
 
-    def merged(group: Group) -> tuple[AreaResult, Packed | None]:
-        packed: Packed | None
-        if group.label in cautions:
-            own = AreaResult.of(fit.rows.loc[group.label].to_dict())
-            result = mixing.result_of(
-                group, replace(own, cautions=(*cautions[group.label], *own.cautions))
-            )
-            packed = None if own.status == "skipped" else fit.packed(group.label)
-        elif group.parts.empty:
-            result, packed = mixing.empty(group)
-        else:
-            result, packed = (mixing.alone if len(group.parts) == 1 else mixing.mixed)(
-                group, origin
-            )
-        bar.update()
-        return replace(result, geography=levels[group.label]), packed
-
+    made = []
     with progress_bar(len(groups), "Merging", "areas", progress) as bar:
-        made = list(_chunks(map(merged, groups), fit.settings.keep))
+        for start in range(0, len(groups), _CHUNK):
+            results, fitted = [], []
+            for group in groups[start : start + _CHUNK]:
+                result, packed = _merged(group, origin, fit, cautions.get(group.label))
+                results.append(replace(result, geography=levels[group.label]))
+                fitted += [packed] if packed else []
+                bar.update()
+            made.append(chunks.assemble(results, fitted, fit.settings.keep))
     record = {name: fit.record[name] for name in ("seed", "inputs") if name in fit.record} | {
         "format": FORMAT,
         "version": __version__,
         "settings": replace(fit.settings, combined=True).record(),
-        "store": f"draws-{fingerprint(stored.record['store'], links, method)}",
+        "store": f"draws-{fingerprint(stored.record['store'], links, grouping.level, method)}",
         "chunks": len(made),
         "account": said,
         "origin": True,
     }
     if method != "mixture":
-        origin = _thinned(
-            origin, known.needing_draws() | {group.parts.index[0] for group in single}
-        )
-    result = Stored(record, made, estimates, Origin(origin, table))
-    result.warn()
-    return prices.scaled(result, stored.settings.price_factor, stored.settings.price_year)
+        alone = {group.parts.index[0] for group in single}
+        origin = _thinned(origin, known.needing_draws() | alone)
+    merged = Stored(record, made, estimates, Origin(origin, table))
+    merged.warn()
+    return prices.scaled(merged, stored.settings.price_factor, stored.settings.price_year)

@@ -127,10 +127,8 @@ def _sum(
     if knots is None:
         knots = _knots_of(stored.distribution(next(area.id for area in own if not area.exact)))
     cuts = [_cut(area, knots, stored) for area in own]
-    lines = [
-        ("bin", *line)
-        for line in zip(knots, knots[1:], *_bins(cuts, weights, errors), strict=False)
-    ]
+    bins = zip(knots[:-1], knots[1:], *_bins(cuts, weights, errors), strict=True)
+    lines = [("bin", *line) for line in bins]
     means = list(_mean(own, weights, errors, stored))
     lines += [*means, *_bin_means(own, weights[:, None] * [cut.shares for cut in cuts], knots)]
 
@@ -151,9 +149,7 @@ class Evidence:
     def __init__(self, origin: Stored, ids: Collection[str]) -> None:
         self.origin, settings = origin, origin.settings
         self.rows = origin.estimates[origin.estimates["area"].isin(ids)]
-        checked = (
-            areas(self.rows, settings.use, full_count=settings.full_count) if len(self.rows) else ()
-        )
+        checked = areas(self.rows, settings.use, full_count=settings.full_count)
         self.areas = {area.id: area for area in checked}
 
     def needing_draws(self) -> set[str]:
@@ -168,9 +164,7 @@ class Evidence:
         """The estimates of some groups, and the cautions on the `summed` ones."""
         lines, cautions = [], {}
         for group in (*single, *summed):
-            own: list[Line] = [
-                ("households", np.nan, np.nan, group.households, group.households_se)
-            ]
+            own = [("households", np.nan, np.nan, group.households, group.households_se)]
             if len(group.parts) > 1:
                 members = [self.areas[area] for area in group.parts.index]
                 sums, cautions[group.label] = _sum(members, group.parts, self.origin)
@@ -183,11 +177,9 @@ class Evidence:
         # An area alone keeps its median, and whatever else cannot be added up. A sum always has
         # bins, so those that the fit was told not to use must go.
         dropped = ["households"] if "bins" in self.origin.settings.use else ["households", "bin"]
-        kept = self.rows[~self.rows["statistic"].isin(dropped)]
+        kept = self.rows[~self.rows["statistic"].isin(dropped)].astype({"area": object})
         owners = [(group.parts.index[0], group.label) for group in single]
-        kept = pd.DataFrame(owners, columns=["area", "group"], dtype=object).merge(
-            kept.astype({"area": object})
-        )
+        kept = pd.DataFrame(owners, columns=["area", "group"], dtype=object).merge(kept)
         if len(kept):
             table = pd.concat([table, kept.drop(columns="area").rename(columns={"group": "area"})])
         order = np.argsort(pd.Index(list(levels)).get_indexer(table["area"]), kind="stable")

@@ -28,12 +28,10 @@ def result_of(group: Group, own: AreaResult) -> AreaResult:
     )
 
 
-def empty(group: Group) -> tuple[AreaResult, None]:
+def empty(group: Group) -> AreaResult:
     """A group with no fitted area."""
     why = Caution("skipped", why="none of its areas was fitted")
-    return result_of(
-        group, AreaResult(group.label, group.label, "", 0, 0, False, cautions=(why,))
-    ), None
+    return result_of(group, AreaResult(group.label, group.label, "", 0, 0, False, cautions=(why,)))
 
 
 def alone(group: Group, origin: Stored) -> tuple[AreaResult, Packed]:
@@ -43,9 +41,8 @@ def alone(group: Group, origin: Stored) -> tuple[AreaResult, Packed]:
     if group.parts["weight"].iloc[0] >= 1:
         return result, origin.packed(area)
     rng = generator(origin.settings.seed, group.label, "blur")
-    return result, chunks.pack(
-        blurred(origin.distribution(area), group.split, rng), result, origin.settings
-    )
+    draws = blurred(origin.distribution(area), group.split, rng)
+    return result, chunks.pack(draws, result, origin.settings)
 
 
 def mixed(group: Group, origin: Stored) -> tuple[AreaResult, Packed]:

@@ -148,9 +148,9 @@ def groups(
     rows = origin.rows.drop(columns=["area", "geography", "outside"])
     table = parts.join(rows.rename(columns={"households": "count"}), on="area").set_index("area")
     share, count = table["weight"].clip(upper=1), table["count"]
-    approximate = margins.count_se(count).mask(table["exact"].astype(bool), 0)
+    approximate = np.where(table["exact"], 0, margins.count_se(count))
     table["size"] = table["households"].fillna(table["weight"])
-    table["count_se"] = table["weight"] * table["households_se"].fillna(approximate)
+    table["count_se"] = table["weight"] * table["households_se"].mask(pd.isna, approximate)
     table["land_se"] = table["by_land"] * count * UNEVEN * np.sqrt(share * (1 - share))
     table["split"] = SPLIT * np.sqrt((1 - share) / share**POWER)
     places, lacks = table.groupby("group").indices, _lacks(links, stored)

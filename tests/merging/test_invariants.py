@@ -65,7 +65,7 @@ def test_splitting_and_rejoining_never_narrows(pooled, seed, method, tmp_path):
     area, pieces = rng.choice(pooled.areas["area"]), [f"piece {n}" for n in range(10)]
     shares = rng.dirichlet(np.full(10, 3))
     cut = pd.DataFrame({"area": area, "group": pieces, "share": shares})
-    pooled.combine(cut, method=method).save(tmp_path)
+    pooled.combine(cut).save(tmp_path)
     rejoined = lprln.load(tmp_path).combine(dict.fromkeys(pieces, "whole"), method=method)
     assert np.array_equal(numbers(rejoined), numbers(pooled, area))
     most = lprln.load(tmp_path).combine(dict.fromkeys(pieces[:7], "most"), method=method)
