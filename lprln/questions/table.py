@@ -14,16 +14,12 @@ from lprln.estimates import cautions
 from lprln.questions import vocabulary
 from lprln.questions.answers import Answers, answer, in_batches
 from lprln.questions.limits import read_limits
-from lprln.questions.vocabulary import Names, Statistic
+from lprln.questions.vocabulary import KINDS, Names, Statistic
 from lprln.runtime.arrays import Array, floats
 from lprln.storage import summary
 from lprln.storage.stored import Areas, Stored
 
 NUMBERS = ["estimate", "sd", "lower", "upper"]
-
-# A ratio's denominator can come near zero, and a tail near an infinite mean, so these may have no
-# expectation. Their estimate is the median, and their sd half of the central 68% interval.
-_SKEWED = ("ratio", "shares", "theil")
 
 
 def request(
@@ -51,7 +47,7 @@ def describe(answers: Answers, wanted: Sequence[Statistic]) -> Array:
     values, expected = answers
     with np.errstate(invalid="ignore"):
         out = summary.describe(values.reshape(-1, values.shape[-1])).reshape(*expected.shape, -1)
-        skewed = [one.kind in _SKEWED for one in wanted]
+        skewed = [KINDS[one.kind].skewed for one in wanted]
         if any(skewed) and values.shape[-1] > 1:
             out[:, skewed, 0] = out[:, skewed, 4]
             out[:, skewed, 1] = summary.spread(values[:, skewed])
@@ -75,12 +71,7 @@ def reasons(lacking: Array, rows: pd.DataFrame, wanted: Sequence[Statistic]) -> 
     """Why a number is `lacking`, for each area and statistic, with one warning for each reason."""
     notes = np.full(lacking.shape, "", dtype=object)
     for s, one in enumerate(wanted):
-        why = {
-            "ratio": "may be infinite, since the lower percentile may be no income",
-            "shares": "may be infinite, since the poorer group may have no income",
-            "theil": "undefined, since some incomes are negative",
-        }.get(one.kind, "no limit, or limits in the wrong order")
-        notes[lacking[:, s], s] = why
+        notes[lacking[:, s], s] = KINDS[one.kind].blank
         if one.kind == "count":
             notes[lacking[:, s] & rows["households"].isna(), s] = "no household count"
         for reason in dict.fromkeys(notes[lacking[:, s], s]):
