@@ -1,10 +1,12 @@
 """What the chapters and the recipes share: the figure style, saved results, words for codes."""
 
+import inspect
 import json
 import re
 import sys
 import warnings
 from collections.abc import Callable
+from functools import partial
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -19,7 +21,8 @@ from book import inputs
 from lprln.plots.style import COLOURS as COLOURS  # for the chapters
 from lprln.plots.style import use_style
 from lprln.questions import vocabulary
-from lprln.runtime.files import fingerprint, output_folder, write_csv, write_json
+from lprln.runtime.files import fingerprint, write_csv, write_json
+from lprln.runtime.steps import step
 
 ROOT = Path(__file__).parents[1]
 
@@ -241,13 +244,30 @@ def save(name: str, table: pd.DataFrame, command: str, data: str, **settings: An
     write_json(record | {"settings": settings}, saved(f"{name}.json"))
 
 
+def _ingredients(value: Any) -> list[Any]:
+    """What identifies a function or an argument, in the forms that `fingerprint` takes."""
+    if isinstance(value, partial):
+        return _ingredients([value.func, value.args, value.keywords])
+    if isinstance(value, dict):
+        return _ingredients(list(value.items()))
+    if isinstance(value, list | tuple):
+        return [len(value), *(part for item in value for part in _ingredients(item))]
+    if isinstance(value, pd.DataFrame | pd.Series):
+        return [value.reset_index(allow_duplicates=True)]
+    if isinstance(value, np.ndarray):
+        return [value.tolist()]
+    if inspect.isfunction(value):
+        enclosed = [cell.cell_contents for cell in value.__closure__ or ()]
+        source = Path(inspect.getfile(value)).read_text(encoding="utf-8")
+        return [value.__qualname__, source, *_ingredients(enclosed)]
+    return [value]
+
+
 def kept(name: str, compute: Callable[..., pd.DataFrame], *arguments: Any) -> pd.DataFrame:
-    """One step of a long recipe, which an interrupted run does not repeat."""
-    path = output_folder(ROOT / "build/steps") / f"{name}-{fingerprint(name)}.csv"
-    if not path.exists():
-        with warnings.catch_warnings(action="ignore", category=lprln.LprlnWarning):
-            write_csv(compute(*arguments), path)
-    return pd.read_csv(path, dtype={"area": str})
+    """One step of a long recipe, which is repeated only if its code or its arguments change."""
+    key = fingerprint(*_ingredients([compute, arguments]))
+    with warnings.catch_warnings(action="ignore", category=lprln.LprlnWarning):
+        return step(ROOT / f"build/steps/{name}-{key}.json", partial(compute, *arguments))
 
 
 class MissingDataError(Exception):

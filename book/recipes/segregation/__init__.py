@@ -1,6 +1,7 @@
 """Save the study of sampling bias, and the indices of four real places."""
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import product
 
 import matplotlib.pyplot as plt
@@ -8,10 +9,9 @@ import numpy as np
 import pandas as pd
 
 import lprln
-from book.common import data, run_parts, save, saved
+from book.common import data, kept, run_parts, save, saved
 from lprln.estimates import Area, areas
 from lprln.indices.quadrature import entropy
-from lprln.runtime.files import fingerprint, output_folder, write_csv
 from lprln.studies import bias
 
 COMMAND = "python -m book.recipes.segregation"
@@ -40,13 +40,11 @@ def bias_study() -> None:
     """Every estimator on new synthetic cities. The paper's model, far off, needs only a few."""
     cities, paper_cities = 120, 5
     settings = {"tracts": 150, "draws": 400, "seed": 0}
-    folder, runs = output_folder(f"build/bias/{fingerprint(settings)}"), []
+    runs = []
     for number, family, size in product(range(cities), bias.FAMILIES, (100, 25)):
-        path = folder / f"{family}-{size}-{number}.csv"
-        if not path.exists():
-            chosen = [name for name in bias.ESTIMATORS if name != "paper" or number < paper_cities]
-            write_csv(bias.replicate(family, size, number, estimators=chosen, **settings), path)
-        runs.append(pd.read_csv(path))
+        chosen = [name for name in bias.ESTIMATORS if name != "paper" or number < paper_cities]
+        replicate = partial(bias.replicate, estimators=chosen, **settings)
+        runs.append(kept(f"bias-{family}-{size}-{number}", replicate, family, size, number))
     scores = bias.score(pd.concat(runs)).round(4)
     save("segregation-bias", scores, f"{COMMAND} bias", "synthetic cities", **settings)
 
