@@ -139,6 +139,8 @@ def _roles(
                 "one, or name that column with weight to make one area of these parts."
             )
     others = [name for name in others if name != weight]
+    if to is None and weight is None and not others:
+        raise InputError("A crosswalk needs two columns: the area, then its group.")
     if to is None and others:
         options = [name for name in others if not (name in numeric and weights.is_amount(name))]
         to = _group_column(rows, keys, options or others, weight is not None)
@@ -232,4 +234,6 @@ def _refuse(
                 f"The crosswalk's column {name} holds the areas, such as {table[name].iloc[1]}, so "
                 f"it cannot also be named with {role} (--{role})."
             )
+    if name := names.get("from_"):
+        table = table[[name]]
     raise InputError(f"The grouping lists none of the areas: {unmatched(table, areas)}")

@@ -32,11 +32,14 @@ def grouping(
         found = Grouping(link(rows, areas, keys), {}, "" if by == "all" else by)
     elif isinstance(by, Mapping | pd.Series):
         cells = pd.DataFrame(list(by.items()), columns=["key", "value"], dtype=object)
+        if any(map(pd.api.types.is_list_like, cells["value"])):
+            raise InputError("A mapping goes from each area to one group, not to a list.")
         found = read_crosswalk([Grid(cells, "the mapping")], areas, levels, from_="key", to="value")
         found = found._replace(used={})
     else:
         if isinstance(by, pd.DataFrame):
-            indexed = by.shape[1] == 1 or by.index.name not in (None, *by.columns)
+            indexed = by.index.name not in by and (by.index.name or by.index.dtype.kind == "O")
+            indexed = indexed or (by.shape[1] == 1 and not isinstance(by.index, pd.RangeIndex))
             grids = [Grid(by.reset_index() if indexed else by, "the crosswalk")]
         elif isinstance(by, str | os.PathLike) and os.path.exists(os.path.expanduser(by)):
             grids = tables(by)

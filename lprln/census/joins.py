@@ -95,6 +95,10 @@ def _completed(table: pd.DataFrame, column: str, areas: Sequence[str]) -> Iterat
                 f"{unmatched(table, areas)}"
             )
         keys = ending.map(owners).astype(object).fillna(ending)
+        for name in table.columns.drop(column) if counties is None else ():
+            theirs = table[name].groupby(keys[ending.isin(owners.index)].str[:5]).nunique()
+            if _OF_COUNTY.fullmatch(key(name)) and theirs.max() > 1:
+                raise InputError(f"The column {name} has no codes: {unmatched(table, areas)}")
         for name in block_groups:
             keys += table[name]
         found = match(areas, [""] * len(areas), keys[ending.isin(owners.index)])

@@ -13,7 +13,7 @@ _SHARE = re.compile(
     r".*(weight|share|fraction|portion|percent).*|.*ratio\d*|(wt|pct|frac|afact).*|.*(wt|pct)"
 )
 _PLAIN_SHARE = re.compile(
-    r"weight|share|fraction|(pro)?portion|wt(hh)?|hh(pct|share)|resratio|afact"
+    r"weight|share|fraction|(pro)?portion|pct|percent|wt(hh)?|hh(pct|share)|resratio|afact"
 )
 _COUNT = re.compile(r"(pop(ulation)?|hus?|hh|households?|blocks|count|p?area|.*sq(mi|km))\d*")
 # The most apt for households first: NHGIS's and CMAP's, HUD's, Geocorr's.
@@ -40,7 +40,11 @@ def _confirmed(name: str, values: pd.Series, keys: pd.Series) -> bool:
             return True
     for total in (1, 100):
         parts = (values > 0) & (values < total)
-        told = _SHARE.fullmatch(key(name)) or _whole(values[parts], keys[parts], total) > 0
+        # A rate that is mostly 100%, such as the urban share, never adds up over an area's pieces.
+        named = _PLAIN_SHARE.fullmatch(key(name)) or (
+            _SHARE.fullmatch(key(name)) and (values == total).all()
+        )
+        told = named or _whole(values[parts], keys[parts], total) > 0
         if told and _whole(values, keys, total) >= 0.5:
             return True
     return False
@@ -96,10 +100,11 @@ def unit(name: str, cells: pd.Series, values: pd.Series, keys: pd.Series) -> str
         return "counts"
     if _whole(values, keys, 100) >= 0.5:
         return "per cents"
-    if np.isclose(sums, 100).any() or _whole(values, keys, 1) >= 0.5:
+    hinted = share_like and key(name) not in ("weight", "wt")
+    if hinted or np.isclose(sums, 100).any() or _whole(values, keys, 1) >= 0.5:
         raise InputError(
-            f"The crosswalk's column {name} may hold counts or shares, since only some areas add "
-            "up to a whole: write per cents with their sign, or call a column of counts count."
+            f"The crosswalk's column {name} may hold counts or shares, since few areas add up "
+            "to a whole: write per cents with their sign, or call a column of counts count."
         )
     return "counts"
 

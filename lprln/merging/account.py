@@ -71,12 +71,13 @@ def _named(shares: pd.Series, households: pd.Series, start: str, why: str) -> di
 def settled(rows: pd.DataFrame, found: Grouping) -> tuple[pd.DataFrame, dict[str, Any]]:
     """The links that count, and the account: in + counted twice = out + left out."""
     links = found.links
+    if links["area"].isna().all():
+        raise InputError(f"The grouping gives no group to any area, such as {rows.index[0]}.")
     counted = _disjoint(rows, rows["area"].isin(links["area"]))
     if len(others := rows.index.difference(counted, sort=False)):
         warn(f"Left out, as totals or areas of another level: {listing(others)}.")
     links, rows = links[~links["area"].isin(others)], rows.loc[counted]
-    if not (held := links["group"].isin(links["group"][links["area"].notna()])).any():
-        raise InputError(f"The grouping places none of the areas, such as {rows.index[0]}.")
+    held = links["group"].isin(links["group"][links["area"].notna()])
     if not held.all() and found.level != "metro":
         warn(
             f"Groups that hold none of the fit's areas: {listing(links['group'][~held].unique())}."

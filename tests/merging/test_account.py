@@ -97,6 +97,14 @@ def test_shares_of_households_are_preferred(merge):
         ),
         (["tract,ward", "000100,N", "000200,S"], {}, f"both {A} and {E}"),
         (["code,ward", "x17,N", "x18,S"], {}, f"the fit has {A}.*code has x17, x18.*GEOIDs"),
+        (
+            ["county,tract,ward", "Elm,000200,N", "Oak,000400,S"],
+            {"to": "ward"},
+            "county has no codes",
+        ),
+        (["tract,ward,pct_urban", f"{A},N,100", f"{B},S,100", f"{C},S,35"], {}, "does not add up"),
+        (["tract,ward,share", f"{A},N,40", f"{B},N,30"], {"weight": "share"}, "counts or shares"),
+        (["tract,ward", f"{A},"], {"to": "ward"}, "no group to any area"),
         (["old,new", f"{A},{B}", f"{B},{A}"], {}, "Both old and new"),
     ],
 )
