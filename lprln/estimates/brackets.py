@@ -99,6 +99,15 @@ def without_income(
     A survey's join the lowest bin. A full count's stay apart: spread evenly around their mean
     loss if that is published, and otherwise at zero.
     """
+    lowest = (bins[:, _LOWER] == 0) & (bins[:, _UPPER] > 0)
+    if (
+        exact
+        and lowest.any()
+        and (means[:, :_SE] == (0, bins[lowest, _UPPER][0], 0)).all(axis=1).any()
+    ):
+        # The lowest bin's mean is zero, so all of it has no income.
+        bins = np.vstack([bins[lowest] * (0, 0, 1, 0), bins[lowest] * (0, 1, 0, 0), bins[~lowest]])
+        means = means[(means[:, _LOWER] != 0) | (means[:, _ESTIMATE] != 0)]
     none = (bins[:, _UPPER] == 0) & np.isin(bins[:, _LOWER], (0, -np.inf))
     if not none.any() or not (bins[~none, _LOWER] == 0).any():
         return bins, means

@@ -86,7 +86,7 @@ def gaps(given: pd.DataFrame, **options: int) -> pd.DataFrame:
         rows, worst = given[given["area"] == area], 0.0
         size = rows["estimate"][rows["statistic"] == "bin"].sum()
         for statistic, low, high, value, half in rows.iloc[:, 1:].itertuples(index=False):
-            unit = value
+            unit = value or 1000
             if statistic == "bin":
                 fitted, unit = size * np.diff(draws.cdf([low, high]))[:, 0], size
             elif statistic == "total":

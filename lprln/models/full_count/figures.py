@@ -111,7 +111,7 @@ def check(area: Area, draws: Distribution) -> tuple[Array, list[str]]:
     levels, incomes, halves = area.quantiles.T
     reach = halves + TOLERANCE * np.abs(incomes) + 1e-5 * incomes.max(initial=0)
     # Saving moves a level a little, which must not carry its quantile over an empty stretch.
-    margin = np.where(incomes > 0, _SAVED * levels * (1 - levels), -1e-9)
+    margin = _SAVED * levels * (1 - levels)
     below, above = draws.cdf(incomes - reach), draws.cdf(incomes + reach)
     met = [(below <= levels - margin) & (above >= levels + margin)]
     names = ["median" if level == 0.5 else f"P{100 * level:g}" for level in levels]

@@ -22,7 +22,7 @@ _REACH, _FAR_CELLS = 200, 7  # the last cell starts at this multiple of the medi
 # where a count's own noise is most of what is unknown.
 _IN_BIN = (1 - np.cos(np.pi * np.arange(1, 11) / 11)) / 2
 _TIE = 1e-4  # equal quantiles are parted by this share of their income, or by their rounding
-_NEAR = floats([TOLERANCE / 2, 0.01, 0.04])  # the vague process's knots, on each side of a cut
+_NEAR = floats([TOLERANCE / 2, 0.01, 0.04])  # the vague process's knots, on each side of a point
 _ROUNDED = 0.006  # the most that rounding to whole per cents moves a level
 _FAR = 1.3  # a top mean beyond this multiple of the base's changes the base
 _BEND = 2.0  # the score at which the tails leave the log-logistic
@@ -79,9 +79,11 @@ def _cuts(area: Area) -> tuple[Array, Array]:
         k = int(np.searchsorted(levels, level))
         low, high = incomes[k - 1], incomes[k]
         room = min(level - levels[k - 1], levels[k] - level)
-        tie = max(_TIE * income, half / 2) if income else 0
+        tie = max(_TIE * income, half / 2) if income else NIL * min(positive)
+        if income == 0:  # at least so many have no income
+            level += _TIE
         if income in (low, high):
-            step = min(tie or NIL * min(positive), (high - low) / 2)
+            step = min(tie, (high - low) / 2)
             income += step if income == low else -step
         if low < income < high and room > 1e-9:
             incomes.insert(k, income)
@@ -135,16 +137,13 @@ def _knots(area: Area, cuts: Array, location: float, scale: float, vague: bool) 
     )
     scores = np.r_[_SCORES[:-1], np.geomspace(_SCORES[-1], far / scale, _FAR_CELLS + 1)]
     if vague:  # out to one person in ten thousand who has most of the income
-        scores = np.r_[scores, (far + np.arange(1, 6)) / scale]
+        scores = np.r_[scores[scores < 3], np.arange(3, (far + 5) / scale, 0.3 / max(scale, 0.3))]
     logs, fixed = location + scale * scores, np.log(cuts[(cuts > 0) & (cuts < np.inf)])
     clear = np.abs(logs[:, None] - fixed).min(axis=1, initial=np.inf) > 0.35 * np.gradient(logs)
     knots = np.union1d(cuts, np.exp(logs[clear]))
     knots = knots[(knots >= cuts[0]) & (knots <= cuts[-1])]
     if cuts[0] == 0 and cuts[1] < 10 * NIL * cuts[min(2, len(cuts) - 1)] < np.inf:
         knots = knots[(knots == 0) | (knots >= cuts[1])]
-    if vague:  # the people of a group may all be near its edges
-        near = np.outer(cuts[cuts < np.inf], 1 + np.r_[-_NEAR, _NEAR]).ravel()
-        knots = np.union1d(knots, near[(near > cuts[0]) & (near < cuts[-1])])
     for lower, upper, _, most in area.suppressed.bins:
         if upper <= 0:  # a loss is log-uniform
             knots = np.union1d(knots, lower / 2.0 ** np.arange(7))
@@ -163,6 +162,10 @@ def _knots(area: Area, cuts: Array, location: float, scale: float, vague: bool) 
             gap = max(min(mean - lower, upper - mean) / 2, _TIE * mean)
             extra = floats([mean - gap, mean + gap])
             knots = np.union1d(knots, extra[(extra > lower) & (extra < upper)])
+    if vague:  # the people of a group may all be near its edges, or near its mean
+        points = np.r_[cuts[cuts < np.inf], area.bin_means[:, 2]]
+        near = np.outer(points, 1 + np.r_[-_NEAR, _NEAR]).ravel()
+        knots = np.union1d(knots, near[(near > cuts[0]) & (near < cuts[-1])])
     return knots
 
 
@@ -226,6 +229,10 @@ def build(area: Area, usual_scale: float, vague: bool = False) -> Partition:
         last = tail.argmax()
         base[tail] = (base[last] + np.log(mass / mass[last]) - scale * (score - score[last]))[tail]
         index = np.where(tail, 1, rate / scale)
+        for _, _, mean, _ in area.bin_means:  # the one person of a bracket has its mean
+            cell = np.searchsorted(knots[1:-1], mean)
+            if area.households * published[group[cell]] < 1.5:
+                base[cell] += 12
         return Partition(knots, cuts, group, published, location, scale, score, base, index, lump)
     thicken = partial(_thickened, area, knots, group == group[-1], published[-1])
     base, index = thicken(base, rate / scale)
