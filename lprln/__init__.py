@@ -15,13 +15,13 @@ if TYPE_CHECKING:
     from lprln.api.fit import fit
     from lprln.api.result import Fit, load
     from lprln.census.download import fetch
-    from lprln.census.reader import read
     from lprln.density.distribution import Distribution
     from lprln.indices import segregation
     from lprln.models.paper.prior import Prior
     from lprln.questions.comparison import compare
     from lprln.regression import regress
     from lprln.reporting import report
+    from lprln.sources.reader import inspect, read
 
 __version__ = "1.2.0"
 
@@ -35,6 +35,7 @@ __all__ = [
     "example",
     "fetch",
     "fit",
+    "inspect",
     "load",
     "plots",
     "read",
@@ -53,8 +54,9 @@ _HOMES = {
     "example": "api.examples",
     "fetch": "census.download",
     "fit": "api.fit",
+    "inspect": "sources.reader",
     "load": "api.result",
-    "read": "census.reader",
+    "read": "sources.reader",
     "regress": "regression",
     "segregation": "indices",
 }

@@ -8,12 +8,12 @@ import pandas as pd
 from scipy.special import ndtri
 
 from lprln.api import city
-from lprln.census.reader import read
 from lprln.errors import InputError, check_choice, listing
 from lprln.estimates import PAPER_KNOTS
 from lprln.estimates.margins import Z90
 from lprln.runtime.arrays import Array
 from lprln.runtime.files import PathLike, atomic, output_folder
+from lprln.sources.reader import read
 
 _BOONE_KNOTS = 1000 * np.array([0, 10, 15, 25, 35, 50, 75, 100, 150, 200, np.nan])
 # Per cent of households: ACS 2011-2015, table S1901, as printed by Simpson and colleagues.

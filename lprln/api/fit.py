@@ -6,7 +6,6 @@ from typing import Any
 
 from lprln.api.result import Fit
 from lprln.census.incomes import settle_shape
-from lprln.census.reader import read
 from lprln.errors import InputError, check_choice, check_count
 from lprln.estimates import kinds
 from lprln.estimates.totals import mark_totals
@@ -16,6 +15,7 @@ from lprln.models.paper.prior import Prior, to_record
 from lprln.models.registry import MODELS, model_named
 from lprln.reading.checks import account
 from lprln.runtime.files import PathLike
+from lprln.sources.reader import read
 
 _FACTS = ("year", "period", "currency", "universe", "unit", "per")  # that `read` finds
 
@@ -40,6 +40,7 @@ def fit(
     progress: bool = False,
     full_count: bool = False,
     shape: str | None = None,
+    confidence: float | None = None,
 ) -> Fit:
     """Fit an income distribution to the estimates of each area.
 
@@ -88,6 +89,8 @@ def fit(
         round numbers and the top tail of real ACS incomes; "generic" infers what it can from the
         bins. By default "acs" for the ACS's bins in US dollars, or for seven or more of those
         bins with no stated currency.
+    confidence : float, optional
+        The level of the margins of error in `estimates`, in per cent. By default 90.
 
     Returns
     -------
@@ -107,7 +110,7 @@ def fit(
     for name, value in (("keep", keep), ("jobs", jobs)):
         if value is not None:
             check_count(name, value)
-    table = mark_totals(read(estimates, group=group))
+    table = mark_totals(read(estimates, group=group, confidence=confidence))
     said = account(table, use) if progress else ""
     if "shape" in model_named(model).options:
         shape = settle_shape(table, table.attrs.get("currency"), shape)

@@ -134,15 +134,17 @@ class Client:
             finally:
                 scratch.unlink(missing_ok=True)
 
-        return self._get(f"{self.mirror or FILES}/{path}", {}, parse_bytes)
+        return self._get(f"{self.mirror or FILES}/{path}", {}, parse_bytes, keyed=False)
 
-    def _get(self, url: str, query: dict[str, str], parse: Callable[[bytes], Parsed]) -> Parsed:
+    def _get(
+        self, url: str, query: dict[str, str], parse: Callable[[bytes], Parsed], keyed: bool = True
+    ) -> Parsed:
         request = json.dumps([url.removeprefix(self.mirror), query]).encode()
         kept = self.cache / hashlib.sha256(request).hexdigest()[:24]
         with suppress(FileNotFoundError, ValueError):  # not there, or damaged since
             if (body := kept.read_bytes()) != _EMPTY:
                 return parse(body)
-        if query:
+        if keyed:
             if not (key := os.environ.get("CENSUS_API_KEY", "").strip()):
                 raise InputError(f"The Census API needs a key: {_GET_A_KEY}.")
             query = query | {"key": key}

@@ -18,6 +18,7 @@ from lprln.errors import InputError, check_choice, check_count, warn
 from lprln.reading import numbers
 from lprln.runtime.files import PathLike, atomic, guard, output_folder, write_csv, write_json
 from lprln.runtime.parallel import progress_bar
+from lprln.runtime.protection import spare
 
 METROS = {"for": "metropolitan statistical area/micropolitan statistical area:*"}
 # The delineation to use from each year on.
@@ -41,7 +42,7 @@ def income_variables(
     chosen: dict[str, list[str]] = {}
     for entry, table in TABLES.items():
         name = entry.split()[0]
-        if name in ("DP03", "B11001", *CENSUS_2000):
+        if name in ("DP03", "B11001", *CENSUS_2000) or entry.startswith("S2503 "):
             continue
         columns = [""] if name[0] == "B" else ["C01_"]
         columns += ["C02_"] * (name == "S2503" and year >= 2017)  # its margins in per cent
@@ -106,7 +107,10 @@ def _delineation(client: Client, year: int, path: PathLike | None) -> pd.DataFra
             "yourself, and give it with --delineation)"
         ) from None
     kept = counties[~counties["county"].str.startswith("09")]
-    return pd.concat([kept, later[later["county"].str.startswith("09")]], ignore_index=True)
+    joined = pd.concat([kept, later[later["county"].str.startswith("09")]], ignore_index=True)
+    both = pd.concat([counties, later])
+    joined.attrs["redrawn"] = set(both["cbsa"][both["county"].str.startswith("09")])
+    return joined
 
 
 def _top_metros(
@@ -225,6 +229,7 @@ def fetch(
     request = {"year": int(year), "places": places, "metros": codes, "top": int(top_metros or 0)}
     folder = output_folder(output)
     _check_folder(folder / "download.json", request)
+    spare([folder / "delineation.csv"], delineation)
 
     with requests.Session() as session, progress_bar(0, "Downloading", "calls", progress) as bar:
         client = Client(session, output_folder(folder / ".cache"))
@@ -241,6 +246,12 @@ def fetch(
                 codes = list(metros.index)
             if unknown := sorted(set(codes) - set(counties["cbsa"])):
                 raise InputError(f"The delineation has no metro with the CBSA code {unknown[0]}.")
+            if redrawn := sorted(counties.attrs.get("redrawn", set()) & set(codes)):
+                warn(
+                    f"Connecticut's part of the metros {', '.join(redrawn)} follows the "
+                    "delineation of July 2023, the first with its planning regions. That one also "
+                    "redrew them, so their tracts are not those of the Bureau's metros of 2022."
+                )
             counties = counties[counties["cbsa"].isin(codes)]
             places = list(counties["county"])
         *parts, nation = get(income, [*_queries(places), {"for": "us:1"}])

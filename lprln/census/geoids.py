@@ -48,7 +48,7 @@ HOLDS = {
     "county": _IN_COUNTY,
     "state": {"state", "place", "puma", *_IN_COUNTY, *_DISTRICTS},
 }
-_GISJOIN = re.compile(r"G(\d\d)0(?:(\d{3})0(\d{6}|\d{7}|\d{10})?)?")
+_GISJOIN = re.compile(r"G(\d\d)0(\d{3})0(\d{6}|\d{7}|\d{10})?")
 _CENSUSDATA = re.compile(r"(?:: )?Summary level: (\d{3}), (.*)")
 PREFIXED = re.compile(r"(\d{3})(?:\w\w)?(\w\w)US(\w*)", re.IGNORECASE)
 
@@ -97,7 +97,8 @@ def _bare(area: str, level: str, lengths: set[int]) -> tuple[str, str]:
     stands = len(area) in _BY_LENGTH and area[:2] in STATES
     if len(area) == 11 and 12 in lengths and int(area[2:5]) % 2 == 0:  # most counties are odd
         stands = False
-    if not stands and len(area) + 1 in (12, 11, 5, 2) and "0" + area[0] in STATES:
+    county = len(area) < 10 or int(area[1:4]) < 300  # none is higher in the states 01 to 09
+    if not stands and county and len(area) + 1 in (12, 11, 5, 2) and "0" + area[0] in STATES:
         area = "0" + area
     return area, _BY_LENGTH.get(len(area), "") if area[:2] in STATES else ""
 
@@ -164,7 +165,7 @@ def _prefixed(area: str) -> str:
     """The Bureau's own spelling of NHGIS's GISJOIN, or of the censusdata package's index."""
     if found := _GISJOIN.fullmatch(area):
         bare = "".join(found.groups(""))
-        code = {2: "040", 5: "050", 11: "140", 12: "150", 15: "101"}[len(bare)]
+        code = {5: "050", 11: "140", 12: "150", 15: "101"}[len(bare)]
         return f"{code}0000US{bare}"
     if found := _CENSUSDATA.search(area):
         pieces = re.findall(r":(\w+)", found[2])

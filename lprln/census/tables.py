@@ -26,8 +26,7 @@ class Table(NamedTuple):
 class Variable(NamedTuple):
     """What a column holds. `group` is None where the file does not say.
 
-    `part` is E (estimate), M (margin), PE or PM (the same in per cent), or one of these
-    followed by A (its annotation).
+    `part` is as in a `Label`, followed by A if the column annotates that part.
     """
 
     table: str
@@ -67,6 +66,12 @@ TABLES = {
     "B25118 renters": Table((HOUSEHOLDS, *_ELEVEN), first=14, universe="renters"),
     "B25119 owners": Table((MEDIAN,), first=2, universe="owners"),
     "B25119 renters": Table((MEDIAN,), first=3, universe="renters"),
+    "S2503 owners": Table((HOUSEHOLDS, *_ELEVEN, MEDIAN), universe="owners"),
+    "S2503 renters": Table((HOUSEHOLDS, *_ELEVEN, MEDIAN), universe="renters"),
+    **{
+        f"B19037 {age}": Table((HOUSEHOLDS, *_SIXTEEN), 2 + 17 * k, universe=f"householders {age}")
+        for k, age in enumerate(("under 25", "25 to 44", "45 to 64", "65 and over"))
+    },
 }
 # The entries of each published table.
 PUBLISHED = {
@@ -101,7 +106,7 @@ _TABLE_ID = r"([BC]\d{5}|S\d{4}|[DC]P0\d|P05[23])([A-I]?)"
 _VARIABLE_IDS = [
     re.compile(_TABLE_ID + ending)
     for ending in (
-        r"[_. ](?:C(?P<column>\d\d)[_. ])?(?P<line>\d{3,4})_?(?P<part>P?(?:[EM]A?|MOE)?)",  # API
+        r"[_. ](?:C(?P<column>\d\d)[_. ])?(?P<line>\d{3,4})_?(?P<part>P?(?:[EM]A?|MOE|S)?)",  # API
         r"(?P<line>\d{3})(?P<part>(?:\W*_?(?:ERROR|MOE))?)",  # Census Reporter
         r"_?(?P<part>[EM])(?P<line>\d{1,3})",  # summary files and TIGER
     )
@@ -117,8 +122,21 @@ def table_in(text: str) -> tuple[str, str] | None:
 def match_id(name: str) -> re.Match[str] | None:
     """Match the id of a variable of any ACS table."""
     name = name.strip().upper()
-    name = re.sub(r"E?!!MOE$", "M", name)  # the margin in a long table
+    name = re.sub(r"E?!!MOE$", "M", re.sub(r"E?!!SE$", "S", name))  # the errors in a long table
     return next(filter(None, (pattern.fullmatch(name) for pattern in _VARIABLE_IDS)), None)
+
+
+def bare_id(name: str) -> tuple[str, str] | None:
+    """A variable of any ACS table in the API's spelling, and its part.
+
+    >>> bare_id("B11016003, Error")
+    ('B11016_003', 'M')
+    """
+    if not (found := match_id(name)):
+        return None
+    column, part = found.groupdict().get("column"), re.sub(r".*ERROR|\W*_?MOE", "M", found["part"])
+    pieces = [found[1] + found[2], column and f"C{column}", found["line"].zfill(3)]
+    return "_".join(filter(None, pieces)), part + "E" if part in ("", "P") else part
 
 
 def from_id(name: str, year: int | None = None) -> Variable | None:
@@ -127,23 +145,28 @@ def from_id(name: str, year: int | None = None) -> Variable | None:
     >>> from_id("B19001B_002M")
     Variable(table='B19001', group='black', item=Item(statistic='bin', low=0, high=10000), part='M')
     """
-    found = match_id(name)
-    if not found or found[1] not in PUBLISHED:
+    found, bare = match_id(name), bare_id(name)
+    if not found or not bare or found[1] not in PUBLISHED:
         return None
-    column = found.groupdict().get("column")
-    part = re.sub(r".*ERROR|\W*_?MOE", "M", found["part"])
-    part += "E" if part in ("", "P") else ""
-    if (found[1], column) == ("S2503", "02"):  # per cent from 2017, owners before: see `merge`
-        part = "P" + part
-    elif column not in (None, "01"):
+    entries, part = PUBLISHED[found[1]], bare[1]
+    column = int(found.groupdict().get("column") or 1) - 1
+    if found[1] == "S2503" and year and year < 2017:  # a column for all, owners and renters
+        entries = entries[column : column + 1]
+    elif found[1] == "S2503":  # and from 2017 each again in per cent
+        if not year and (column == 2 or (column == 1 and "M" not in part)):
+            return None  # but a margin in per cent is only ever used beside a count, as from 2017
+        entries = entries[column // 2 : column // 2 + 1]
+        part = "P" + part if column % 2 else part
+    elif column:
         return None
-    for table in PUBLISHED[found[1]]:
+    for table in entries:
         line = int(found["line"]) - TABLES[table].first - (table == "DP03" and year == 2009)
         if 0 <= line < len(TABLES[table].items):
             return Variable(table, GROUPS[found[2]], TABLES[table].items[line], part)
     return None
 
 
+BUREAUS_LABEL = re.compile(r"estimate(;|!!)|!!estimate|quintile", re.IGNORECASE)
 _QUINTILES = ["lowest", "second", "third", "fourth", "highest", "top"]
 _QUINTILE_TABLES = {"upper limits": "B19080", "quintile means": "B19081", "share of": "B19082"}
 _QUINTILE = re.compile(r"\b(\w+) (?:quintile|5 percent)\W*$")
@@ -166,42 +189,10 @@ def parse_labels(names: Iterable[str]) -> dict[int, Label]:
         if quintile and quintile_table:
             items = TABLES[quintile_table].items
             item = dict(zip(_QUINTILES, items[:4] + items[-2:], strict=True)).get(quintile[1])
-            label = item and Label(item, labels.part_of(text)[0][-1], None)
-        if label and label.part[-1] != "S":
-            parsed[position] = label._replace(part=label.part + "A" * noted)
+            label = item and Label(item, labels.part_of(text)[0][-1])
+        if label:
+            parsed[position] = label._replace(part=f"{label.part}A") if noted else label
     return parsed
-
-
-def _of_universe(
-    parsed: dict[int, Label], universe: str, hinted: Sequence[str], group: str | None
-) -> dict[int, Variable]:
-    items = {label.item for label in parsed.values()}
-    ranked = [
-        name
-        for name, table in TABLES.items()
-        if table.universe == universe and (name not in CENSUS_2000 or name in hinted)
-    ]
-    ranked.sort(key=lambda t: (-len(items & set(TABLES[t].items)), t not in hinted))
-    bins = {item for item in items if item.statistic == "bin"}
-    if items <= {HOUSEHOLDS} and "B11001" not in hinted:
-        return {}
-    if bins and not bins >= set(TABLES[ranked[0]].bins) > set():  # they are another table's
-        return {}
-    found: dict[Variable, int] = {}
-    for position, (item, part, _) in parsed.items():
-        table = next((table for table in ranked if item in TABLES[table].items), None)
-        if table is None:
-            continue
-        variable = Variable(table, group or (None if TABLES[table].by_race else "all"), item, part)
-        # Other tables repeat B19001's lines for each subgroup; DP03 and S2503 put ours first.
-        repeated = found.setdefault(variable, position) != position
-        if repeated and (table not in ("DP03", "S2503", "S1901") or _first(found) != HOUSEHOLDS):
-            return {}
-    return {position: variable for variable, position in found.items()}
-
-
-def _first(variables: Iterable[Variable]) -> Item:
-    return next(iter(variables)).item
 
 
 def from_labels(
@@ -212,18 +203,35 @@ def from_labels(
     `named` is the table and group in the file's name. Labels alone tell which table it is,
     but not which racial group. `universe` is that of the labels that name none.
     """
-    if named and named[0] not in PUBLISHED:
-        return {}
-    hinted = PUBLISHED[named[0]] if named else []
-    hinted = ["DP03"] if "income and benefits" in " ".join(names).lower() else hinted
-    possible = [TABLES[table].universe for table in hinted]
-    default = universe or "households"
-    default = default if not possible else possible[0] if len(possible) == 1 else ""
-    parsed = parse_labels(names)
-    found: dict[int, Variable] = {}
-    for one in possible or UNIVERSES:
+    hinted = PUBLISHED.get(named[0], []) if named else []
+    if "income and benefits" in " ".join(names).lower():
+        hinted = ["DP03"]
+    if hinted:
+        universe = TABLES[hinted[0]].universe if hinted[0] in PUBLISHED else ""
+    bureaus = bool(hinted) or any(map(BUREAUS_LABEL.search, names))
+    parsed, found = parse_labels(names), {}
+    for one in UNIVERSES:
+        default = "households" if universe is None else universe
         own = {at: label for at, label in parsed.items() if (label.universe or default) == one}
-        found |= _of_universe(own, one, hinted, named[1] if named else None)
+        items = {label.item for label in own.values()}
+        bins = {item for item in items if item.statistic == "bin"}
+        fitting = [
+            name
+            for name, table in TABLES.items()
+            if table.universe == one and (name not in CENSUS_2000 or name in hinted)
+            if (set(table.bins) == bins if bins else bureaus and items & set(table.items))
+        ]
+        if not fitting or (items == {HOUSEHOLDS} and "B11001" not in hinted):
+            continue
+        table = min(fitting, key=lambda t: (t not in hinted, -len(items & set(TABLES[t].items))))
+        group = named[1] if named else None if TABLES[table].by_race else "all"
+        # These three repeat their lines for other households, after those for all.
+        repeats = bureaus and table.split()[0] in ("DP03", "S2503", "S1901")
+        repeats = repeats and next(iter(own.values())).item == HOUSEHOLDS
+        for at, label in own.items():
+            variable = Variable(table, group, label.item, label.part)
+            if not (repeats and variable in found.values()):
+                found[at] = variable
     return found
 
 
@@ -235,18 +243,25 @@ def year_in(text: str) -> int | None:
     """
     for pattern in (
         r"in (\d{4}) inflation",
+        r"income(?: groups| of households?)? in (\d{4})",
+        r"(?:year:|acs|survey,?) *20\d\d[-–](20\d\d)\b|(?<=20\d\d[-–])(20\d\d) (?:acs|american)",
+        r"nhgis\d+_ds\d+_(20\d\d)[35]?_",
         r"acs[a-z]{2,3}[135]y(\d{4})",
         r"acs_?(\d\d|\d{4})_[135]yr",
         r"acs[135](?:[-_](?:subject|profile))?[-_](20\d\d)(?![-_]?\d{4})",
     ):
         if found := re.search(pattern, text.lower()):
-            return 2000 + int(found[1]) % 100
+            year = int(found[found.lastindex or 0])
+            return year if year > 99 else 2000 + year
     return None
 
 
 def period_in(text: str) -> int | None:
     """The number of years that a survey covers, if a title or a file's name gives it."""
+    if span := re.search(r"\b(20\d\d)[-–](20\d\d)\b", text):
+        return {2: 3, 4: 5}.get(int(span[2]) - int(span[1]))
     found = re.search(
-        r"acs[a-z]{2,3}([135])y|_([135])yr|\bacs([135])\b|\b([135])-year", text.lower()
+        r"acs[a-z]{2,3}([135])y|_([135])yr|\bacs([135])\b|\b([135])-year|_ds\d+_20\d\d([35])_",
+        text.lower(),
     )
     return int(found[found.lastindex or 0]) if found else None

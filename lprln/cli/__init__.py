@@ -19,6 +19,7 @@ from lprln.errors import InputError, LprlnWarning
 
 COMMANDS = (
     "example",
+    "inspect",
     "fit",
     "combine",
     "table",

@@ -4,7 +4,14 @@ import argparse
 import sys
 from typing import Any
 
-from lprln.cli.options import DEFAULT_MODEL_CAUTION, add_model, add_output, add_run_options
+from lprln.cli.options import (
+    DEFAULT_MODEL_CAUTION,
+    READING,
+    add_model,
+    add_output,
+    add_reading_options,
+    add_run_options,
+)
 from lprln.errors import InputError
 
 
@@ -18,17 +25,10 @@ def register(commands: Any) -> None:
     add_output(parser)
     add_model(parser)
     add("--engine", choices=("fast", "stan"), default="fast", help="sampler (default fast)")
-    add("--group", metavar="GROUP", help="householders: all (default), white, black, ...")
+    add_reading_options(parser)
     add(
         "--use", metavar="KINDS", help="any of bins,mean,median,quantiles,shares,gini (default all)"
     )
-    add("--tables", metavar="IDS", help="read only these tables, such as S1901,S2503")
-    add("--year", type=int, help="the year to pick from a file of several, or of a file with none")
-    add("--id", metavar="COLUMN", help="the column that names the areas")
-    add("--columns", metavar="OLD=NEW,...|FILE", help="what renamed columns mean: mid=median,...")
-    add("--period", type=int, metavar="YEARS", help="the years that the estimates cover, such as 5")
-    add("--currency", metavar="CODE", help="such as EUR, where the file does not say")
-    add("--universe", metavar="UNIT", help="households, families, owners, renters, persons, ...")
     add(
         "--target",
         choices=("population", "sample"),
@@ -57,9 +57,8 @@ def run(arguments: argparse.Namespace) -> None:
     import lprln
     from lprln.api.display import headline
 
-    options = ("group", "tables", "year", "id", "columns", "period", "currency", "universe")
     sources = arguments.files or [lprln.example("boone")]
-    estimates = lprln.read(*sources, **{name: getattr(arguments, name) for name in options})
+    estimates = lprln.read(*sources, **{name: getattr(arguments, name) for name in READING})
     passed_on = "model engine group use target pool draws keep uncertain_households seed jobs"
     fit = lprln.fit(
         estimates,

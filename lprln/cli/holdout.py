@@ -30,7 +30,7 @@ def register(commands: Any) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """Run the hold-out study."""
-    from lprln.census.reader import read
+    from lprln.sources.reader import read
     from lprln.studies.holdout import holdout
 
     estimates = read(arguments.files, group=arguments.group, tables=arguments.tables)

@@ -5,6 +5,17 @@ from typing import Any
 
 from lprln.models.registry import MODELS
 
+READING = (
+    "group",
+    "tables",
+    "year",
+    "id",
+    "columns",
+    "period",
+    "currency",
+    "universe",
+    "confidence",
+)
 DEFAULT_MODEL_CAUTION = (
     "The default model is the paper's, whose intervals are too narrow: prefer --model pooled."
 )
@@ -27,6 +38,20 @@ def add_model(parser: argparse.ArgumentParser) -> None:
 def add_output(parser: argparse.ArgumentParser) -> None:
     """Add ``-o DIR``."""
     parser.add_argument("-o", "--output", required=True, metavar="DIR", help="output folder")
+
+
+def add_reading_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options in `READING`, which are the keywords of `lprln.read`."""
+    add = parser.add_argument
+    add("--group", metavar="GROUP", help="householders: all (default), white, black, ...")
+    add("--tables", metavar="IDS", help="read only these tables, such as S1901,S2503")
+    add("--year", type=int, help="the year to pick from a file of several, or of a file with none")
+    add("--id", metavar="COLUMN", help="the column that names the areas")
+    add("--columns", metavar="OLD=NEW,...|FILE", help="what columns mean; see lprln inspect")
+    add("--period", type=int, metavar="YEARS", help="the years that the estimates cover, such as 5")
+    add("--currency", metavar="CODE", help="such as EUR, where the file does not say")
+    add("--universe", metavar="UNIT", help="households, families, owners, renters, persons, ...")
+    add("--confidence", type=float, metavar="LEVEL", help="of the input's margins (default 90)")
 
 
 def add_run_options(parser: argparse.ArgumentParser) -> None:

@@ -33,6 +33,7 @@ KINDS = {
     "miscounted": Kind(
         "the bins were read as counts, but do not add up to the households", "bins do not add up"
     ),
+    "unstated": Kind("leaves out those who stated no income", "some incomes not stated"),
     # Checking an area's estimates
     "approximated": Kind("margins approximated ({what})", "margins approximated"),
     "unmeasured": Kind("left out for want of a margin ({what})", "a figure left out"),

@@ -11,6 +11,7 @@ import pandas as pd
 from lprln.estimates.cautions import Caution
 
 OPTIONAL = ("at_least", "at_most", "caution")  # columns of a table of estimates
+ROW_KINDS = ("censored", "unreadable", "two_values", "miscounted", "unstated")  # of `caution`
 
 _BOUND = r"censored .*\(at {} ([-+.e\d]+)\)"
 _OF_ROWS = {

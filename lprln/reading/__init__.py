@@ -1,1 +1,1 @@
-"""From any file to a grid of cells, and from a grid to estimates. It knows no agency."""
+"""Files to grids, cells to numbers, labels to meanings, and long rows to estimates."""

@@ -5,14 +5,14 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from lprln.errors import InputError, listing, warn
+from lprln.errors import listing, warn
 from lprln.estimates import peers
 
 _MOST_HOUSEHOLDS = {"block group": 50_000, "tract": 100_000}
 
 
-def check(table: pd.DataFrame, source: str, hint: str = "") -> None:
-    """Refuse bins that add up in hardly any area, and warn of other signs of a misreading."""
+def check(table: pd.DataFrame, source: str) -> None:
+    """Warn of signs of a misreading."""
     area, ids = pd.factorize(table["area"])
     statistic, values = table["statistic"].to_numpy(object), table["estimate"].to_numpy()
     bins = statistic == "bin"
@@ -20,18 +20,11 @@ def check(table: pd.DataFrame, source: str, hint: str = "") -> None:
     def total(rows: np.ndarray) -> np.ndarray:
         return np.bincount(area[rows], values[rows], len(ids))
 
-    sums = total(bins)
-    off = (sums > 0) & (abs(sums - 1) > 0.06)
-    if 2 * off.sum() > (sums > 0).sum():
-        raise InputError(
-            f"In {source}, the bins of {ids[off][0]} add up to {sums[off][0]:.0%} of its "
-            f"households, and most areas' are off too: the columns are not what they seem{hint}."
-        )
     rows = (statistic == "quantile") & (table["to"] == 0.5).to_numpy()
     median = np.where(total(rows) > 0, total(rows), np.nan)[area]
     under = total(bins & (table["to"].to_numpy() < 0.98 * median))
     over = total(bins & (table["from"].to_numpy() > 1.02 * median))
-    if (outside := ~off & (np.fmax(under, over) > 0.55)).any():
+    if (outside := np.fmax(under, over) > 0.55).any():
         warn(
             f"In {source}, the median lies outside the bin that holds the middle household for "
             f"{listing(ids[outside], 3)}: are they of different years, groups or units?"
@@ -51,12 +44,11 @@ def _estimates(table: pd.DataFrame) -> dict[str, str]:
     rows = table[table["estimate"].notna()]
     kinds, words = rows[["statistic", "from", "to"]].drop_duplicates(), {}
     if len(sizes := rows[rows["statistic"] == "bin"].groupby("area", sort=False).size()):
-        words["bins"] = f"{'up to ' * (sizes.nunique() > 1)}{sizes.max()} bins"
-    means = kinds[kinds["statistic"] == "mean"]["from"].isna()
-    if len(means):
-        words["mean"] = ", ".join(
-            ["mean"] * means.any().item() + ["bin means"] * (~means).any().item()
+        words["bins"] = (
+            f"up to {sizes.max()} bins" if sizes.nunique() > 1 else f"{sizes.max()} bins"
         )
+    if whole := set(kinds[kinds["statistic"] == "mean"]["from"].isna()):
+        words["mean"] = ", ".join("mean" if one else "bin means" for one in sorted(whole)[::-1])
     levels = set(kinds["to"][kinds["statistic"] == "quantile"])
     words |= {"median": "median"} if 0.5 in levels else {}
     words |= {"quantiles": f"{len(levels - {0.5})} quantile(s)"} if levels - {0.5} else {}
@@ -69,14 +61,22 @@ def account(table: pd.DataFrame, use: Collection[str]) -> str:
     facts, words = table.attrs, _estimates(table)
     levels = table.drop_duplicates("area")["geography"].astype(object).fillna("")
     main = levels[peers(levels)]
-    others = f" and {len(levels) - len(main):,} of other levels" * (len(main) < len(levels))
-    group = facts.get("group") or "all"
+    areas = f"{len(main):,} area(s), level {main.iloc[0] or 'unknown'}"
+    if len(main) < len(levels):
+        areas += f" and {len(levels) - len(main):,} of other levels"
     parts = [
         " ".join([facts.get("layout") or "plain layout", *facts.get("tables", ())]),
         str(facts.get("year") or "year unknown"),
-        f"{group} {facts.get('universe') or 'households'}",
-        f"{len(main):,} area(s), level {main.iloc[0] or 'unknown'}{others}",
+        f"{facts.get('group') or 'all'} {facts.get('universe') or 'households'}",
+        areas,
         "using " + (", ".join(text for kind, text in words.items() if kind in use) or "nothing"),
     ]
-    ignored = [text for kind, text in words.items() if kind not in use] + facts.get("ignored", [])
-    return f"Read {'; '.join(parts + [f'ignoring {listing(ignored, 4)}'] * bool(ignored))}."
+    if each := [facts[name] for name in ("unit", "per") if facts.get(name)]:
+        parts.append(f"incomes per {' and '.join(each)}")
+    if facts.get("confidence"):
+        parts.append(f"margins at {facts['confidence']:g}%")
+    if ignored := [text for kind, text in words.items() if kind not in use]:
+        parts.append(f"ignoring {listing(ignored, 4)}")
+    if facts.get("ignored"):
+        parts.append(f"not understood: {listing(facts['ignored'], 3)} (see lprln inspect)")
+    return f"Read {'; '.join(parts)}."

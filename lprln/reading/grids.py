@@ -54,6 +54,7 @@ class Grid:
     guessed_encoding: bool = False
     notes: Sequence[str] = ()  # the sheet's name, and the rows of a workbook's sheets of prose
     sheet: str = ""
+    unread: Sequence[str] = ()  # the names of the columns that were not picked
 
 
 def any_header(row: Sequence[str], _: object) -> list[int]:
@@ -115,6 +116,8 @@ def files(source: PathLike, named: bool = True) -> Iterator[File]:
 
 def text(cell: Any, percent: bool = False) -> str:
     """A cell of a workbook, of JSON or of a DataFrame as text that keeps all its digits."""
+    if isinstance(cell, str):
+        return cell
     if cell is None or cell is pd.NA or cell is pd.NaT or (isinstance(cell, Real) and cell != cell):
         return ""
     if isinstance(cell, float | int) and percent:
@@ -164,6 +167,10 @@ def _from_workbook(stream: IO[bytes], name: str, old: bool, pick: Picker) -> lis
         raise
     except Exception as error:  # the two libraries have no common error
         raise InputError(f"Cannot read the workbook {name} ({error}).") from None
+    for rows in sheets.values():  # a row may end before a merged cell of its header does
+        width = max(map(len, rows[:_HEAD]), default=0)
+        for row in rows[:_TITLES]:
+            row += [""] * (width - len(row))
     found = {title: grid(rows, name, pick) for title, rows in sheets.items()}
     prose = [" ".join(row) for title in sheets if not found[title] for row in sheets[title][:20]]
     return [replace(g, notes=[title, *prose], sheet=title) for title, g in found.items() if g]
@@ -229,11 +236,15 @@ def grid(rows: Rows, source: str, pick: Picker, ragged: bool = True) -> Grid | N
             )
         if len(row) < len(header):
             row = [*row, *[""] * (len(header) - len(row))]
-        cells.extend([sys.intern(row[i]) for i in keep])  # shares memory among equal cells
+        # Interning shares memory among equal cells.
+        cells.extend(map(sys.intern, map(row.__getitem__, keep)))
     table = np.array(cells, dtype=object).reshape(-1, len(keep))
-    return Grid(
-        pd.DataFrame(table, columns=[header[i] for i in keep], dtype=object), source, titles
-    )
+    frame = pd.DataFrame(table, columns=[header[i] for i in keep], dtype=object)
+    return Grid(frame, source, titles, unread=_unread(header, keep))
+
+
+def _unread(header: Sequence[str], keep: Iterable[int]) -> list[str]:
+    return [header[at] for at in sorted(set(range(len(header))) - set(keep)) if header[at]]
 
 
 def _encoding(head: bytes) -> str:
@@ -312,7 +323,8 @@ def from_frame(frame: pd.DataFrame, pick: Picker) -> Grid | None:
     below = [[text(cell) for cell in row] for row in frame[:_HEAD].to_numpy(object)]
     if keep := pick(header, below):
         cells = frame if len(keep) == len(header) else frame.iloc[:, list(keep)]
-        return Grid(cells.set_axis([header[i] for i in keep], axis=1), FRAME)
+        cells = cells.set_axis([header[i] for i in keep], axis=1)
+        return Grid(cells, FRAME, unread=_unread(header, keep))
     rows = ([text(cell) for cell in row] for row in frame.itertuples(index=False))
     return grid(chain([header], rows), FRAME, pick)
 

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from lprln.errors import InputError, warn
-from lprln.estimates import censoring
 
 VALUE, BLANK, MISSING, CENSORED, UNREADABLE = range(5)
 
 _BLANKS = {"", "null", "na", "n/a", "#n/a", "nan", "none", "<na>", ".", ".."}
 _SYMBOLS = {"-": -666666666, "n": -999999999, "(x)": -888888888, "**": -222222222}
 _SYMBOLS |= {"***": -333333333, "*****": -555555555}
-_SYMBOLS |= dict.fromkeys(("s", "ns", "nd", "so", "x", "*", ":"), -999999999)  # other offices'
+_WITHHELD = ("s", "ns", "nd", "so", "np", "x", "f", "*", ":", "#", "!", "...", "[x]", "[c]")
+_SYMBOLS |= dict.fromkeys(_WITHHELD, -999999999)  # as other offices write it
 _DECORATION = re.compile(r"â?±|\+/?-|[\s$€£¥%'’]|^=(?=\")|\"")
 _BOUND = re.compile(r"(\d[\d,.]*|median)[+-]|[<>≤≥]=?\d[\d,.]*")
 _DIGITS = re.compile(r"[-+]?[\d.,]*\d[\d.,]*(e[-+]?\d+)?")
@@ -151,11 +151,14 @@ def _report_unreadable(columns: Sequence[pd.Series], parsed: list[Numbers], sour
         warn(f"{source} has {count} cell(s) that are not numbers and were left out, as {example}.")
 
 
-def notes(marks: np.ndarray, levels: np.ndarray, bounds: np.ndarray) -> np.ndarray:
-    """What to say about estimates with these marks. A negative bound is an upper one."""
-    said = np.full(len(marks), "", dtype=object)
-    said[marks == UNREADABLE] = "a cell that is not a number was left out"
-    for row in np.flatnonzero(marks == CENSORED):
-        bound = {"least" if bounds[row] > 0 else "most": abs(bounds[row])}
-        said[row] = censoring.note(levels[row], **(bound if np.isfinite(bounds[row]) else {}))
-    return said
+def is_number(cell: str) -> bool:
+    """Whether a cell is a number, however it is decorated."""
+    return bool(_DIGITS.fullmatch(_clean(cell[:40])))
+
+
+def in_percent(column: pd.Series) -> np.ndarray:
+    """Which cells have a per cent sign."""
+    if column.dtype.kind in "fiu":
+        return np.zeros(len(column), dtype=bool)
+    codes, distinct = pd.factorize(column)
+    return np.array([*("%" in str(cell) for cell in distinct), False])[codes]

@@ -8,11 +8,11 @@ import pandas as pd
 
 from lprln import __version__
 from lprln.census.geography import group_areas
-from lprln.census.reader import read
 from lprln.errors import InputError, listing, warn
 from lprln.estimates import notes, peers
 from lprln.runtime.files import PathLike, output_folder, write_csv, write_json
 from lprln.runtime.protection import spare
+from lprln.sources.reader import read
 from lprln.studies.estimators import (
     METRICS,
     Estimator,

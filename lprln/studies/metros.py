@@ -11,7 +11,6 @@ import pandas as pd
 
 from lprln.api.fit import fit
 from lprln.census.geography import group_areas, read_delineation
-from lprln.census.reader import read
 from lprln.census.tables import GROUPS, group_name
 from lprln.errors import InputError, check_choice, check_count, listing, warn
 from lprln.estimates import peers
@@ -19,6 +18,7 @@ from lprln.indices import segregation
 from lprln.regression import read_variables, regress
 from lprln.runtime.files import PathLike, fingerprint, output_folder, unguard, write_csv
 from lprln.runtime.protection import spare
+from lprln.sources.reader import read
 
 
 @dataclass

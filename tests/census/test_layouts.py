@@ -192,8 +192,10 @@ def test_labels_do_not_tell_the_group(tmp_path):
 @pytest.mark.parametrize(
     "rows",
     [
-        specimens.factfinder(template="{part}; Householder under 25 years: - {label}"),
-        specimens.factfinder(specimens.B19001 + specimens.B19001[1:]),
+        specimens.factfinder(template="{part}; Householder living alone: - {label}"),
+        specimens.factfinder(
+            specimens.B19001 + [(n, v[::-1], m) for n, v, m in specimens.B19001[1:]]
+        ),
         specimens.api("S1901_C02", specimens.S1901),
         [row[::-1] for row in specimens.dp03(labels_only=True)],
     ],

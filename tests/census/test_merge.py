@@ -116,8 +116,10 @@ def test_an_export_without_ids_joins_by_name():
 def test_missing_columns():
     table = lprln.read(frame("B19001", B19001).drop(columns=["B19001_001E", "B19001_001M"]))
     assert rows(table, "households")["estimate"].item() == 2000
+    with pytest.raises(lprln.InputError, match="lacks some bins of S1901, such as the bin 25000"):
+        lprln.read(frame("S1901_C01", S1901).drop(columns="S1901_C01_005E"))
     with pytest.warns(lprln.LprlnWarning, match="lacks some"):
-        table = lprln.read(frame("S1901_C01", S1901).drop(columns="S1901_C01_005E"))
+        table = lprln.read(frame("S1901_C01", S1901).filter(regex="GEO|_0(01|11|12|13)"))
     assert set(table["statistic"]) == {"households", "mean", "quantile"}
 
 

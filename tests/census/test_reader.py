@@ -22,7 +22,7 @@ def test_a_folder_records_its_inputs(tmp_path):
     table = lprln.read(tmp_path)
     inputs = [{"name": data.name, "sha256": hashlib.sha256(data.read_bytes()).hexdigest()}]
     facts = {"year": 2018, "period": 5, "currency": "USD", "universe": "households"}
-    facts |= {"layout": "ids (wide)", "tables": ["S1901"], "ignored": []}
+    facts |= {"layout": "ids (wide)", "tables": ["S1901"], "ignored": [], "unit": None, "per": None}
     assert table.attrs == {"inputs": inputs, "group": "all"} | facts
     assert lprln.read(table).attrs == lprln.read([str(data), notes]).attrs == table.attrs
     write(tmp_path / "shopping.csv", [["item", "price"], ["tea", 2]])

@@ -230,7 +230,7 @@ def test_what_was_read_is_checked_against_itself(tmp_path):
     with pytest.warns(lprln.LprlnWarning, match="median lies outside"):
         read(tmp_path, wide(names, extra=[[6312, 7541]]))
     odd = ["Total", *(f"{label} kittens" for label in LABELS), "Median income"]
-    with pytest.warns(lprln.LprlnWarning, match="look like income bins"):
+    with pytest.raises(lprln.InputError, match=r"kittens.*looks like a range.*lprln inspect"):
         read(tmp_path, wide(odd, extra=[MEDIANS]))
 
 

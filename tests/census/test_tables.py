@@ -27,7 +27,9 @@ def test_the_catalogue_against_the_bureaus_labels(data, year):
         estimates = labels[labels.index.str.endswith("E")]
         found = tables.from_labels(list(estimates), tables.table_in(table))
         by_label = {estimates.index[position]: variable for position, variable in found.items()}
-        assert by_label == {name: tables.from_id(name) for name in wanted if name.endswith("E")}
+        by_id = {name: tables.from_id(name, year) for name in estimates.index}
+        assert by_label == {name: variable for name, variable in by_id.items() if variable}
+        assert {name for name in wanted if name.endswith("E")} <= set(by_label)
 
 
 @pytest.mark.parametrize("year", [2018, 2019])

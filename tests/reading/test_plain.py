@@ -56,6 +56,21 @@ def test_other_spellings():
     assert table["from"][4] == 0
 
 
+def test_errors_in_per_cent_and_at_another_level():
+    table = read("A,mean,,,61000,10%\nA,median,,,50000,1960\n")
+    assert table["moe"].tolist() == [6100, 1960]
+    np.testing.assert_allclose(lprln.read(table, confidence=95)["moe"][1], 1645, rtol=1e-4)
+    assert lprln.read(table, confidence=90)["moe"][1] == 1960
+    with pytest.raises(lprln.InputError, match="level such as 90"):
+        lprln.read(table, confidence=9)
+
+
+def test_a_large_total_loss_and_a_currency_in_lower_case():
+    rows = "A,households,,,1000,\nA,total,,,-3e8,\nB,households,,,1000,\nB,total,,,-5.6e8,\n"
+    assert column(read(rows), "mean") == [-3e5, -5.6e5]
+    assert lprln.read(read(rows), currency="usd").attrs["currency"] == "USD"
+
+
 def test_bounds():
     table = read('A,median,,,"250,000+",***\nB,median,,,250001,\nC,median,,,2499,80\n')
     assert table["note"].str.startswith("censored").tolist() == [True, True, False]
@@ -87,7 +102,6 @@ def test_several_sources_use_each_estimate_once():
         (HEADER, ",mean,,,1,1\n", "no area"),
         (HEADER, "A,bin,0,top,1,1\n", "'top' in the column to"),
         (HEADER, "A,gini,,,45%,0.04\n", "per cent sign"),
-        (HEADER, "A,mean,,,61000,10%\n", "per cent sign"),
         (HEADER, "", "no areas"),
         ("area,statistic,value\n", "A,mean,1\n", "no column estimate"),
         ("area,statistic,estimate\n", "A,quantile,1\n", "no column to"),

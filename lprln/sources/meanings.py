@@ -1,0 +1,217 @@
+"""What each column of a table with a row for each area means, and which ones may not be left."""
+
+import re
+from collections import Counter
+from difflib import SequenceMatcher, get_close_matches
+
+from lprln.census import tables
+from lprln.census.tables import PUBLISHED, TABLES, Variable
+from lprln.errors import InputError, listing
+from lprln.reading import labels
+from lprln.reading.grids import key, strings
+from lprln.reading.labels import HOUSEHOLDS, Label
+from lprln.sources.columns import SPARE, UNKNOWN, USED, Column
+
+FACTFINDER = re.compile(r"HD0([12])_VD(\d+)|HC0\d_(?:(EST|MOE)_)?VC(\d+)", re.IGNORECASE)
+_OTHER_SUBJECT = re.compile(
+    r"\b(aged?|years|rents?|value|costs?|prices?|mortgage|(bed)?rooms|minutes|poverty|built)\b"
+)
+_SUBGROUP = re.compile(
+    r"\b((fe)?male|(wo)?men|married|non ?family|white|black|asian|hispanic|children|workers)\b"
+)
+_IDS = [
+    key(f"{name.split()[0]}{'' if name[0] in 'BDP' else 'C01'}{line:03}")
+    for name, table in TABLES.items()
+    for line in range(table.first, table.first + len(table.items))
+]
+
+
+def known(name: str) -> bool:
+    """Whether a name is that of an estimate of incomes."""
+    coded = tables.from_id(name) or FACTFINDER.fullmatch(name)
+    return bool(coded or labels.parse(name) or tables.names_quintile(name))
+
+
+def _factfinder(header: list[str], named: tuple[str, str] | None, source: str) -> dict:
+    """American FactFinder without labels, whose columns mean nothing without the file's name."""
+    parts: dict[str, list[tuple[int, int]]] = {"E": [], "M": []}
+    for position, name in enumerate(header):
+        if (found := FACTFINDER.fullmatch(name)) and (found[1] or name[3] == "1"):
+            part = "M" if (found[1] or found[3] or "").upper() in ("2", "MOE") else "E"
+            parts[part].append((int(found[2] or found[4]), position))
+    if not parts["E"]:
+        return {}
+    if not named or named[0] == "DP03":
+        remedy = "download it with them" if named else "put its table's id back in its name"
+        raise InputError(
+            f"{source} is an American FactFinder file whose row of labels is missing: {remedy}."
+        )
+    table, group = named
+    items = TABLES[table].items if table in TABLES else ()
+    return {
+        position: Variable(table, group, item, part)
+        for part, columns in parts.items()
+        if len(columns) == len(items) or (table[0] == "S" and len(columns) > len(items) + 1)
+        for item, (_, position) in zip(items, sorted(columns), strict=False)
+    }
+
+
+def _by_id(ids: list[str], names: list[str], year: int | None) -> dict[int, Variable]:
+    """The variables that ids name. Where a table's labels contradict its ids, the labels hold."""
+    found = {at: v for at, name in enumerate(ids) if (v := tables.from_id(name, year))}
+    for table in {(v.table.split()[0], v.group or "all") for v in found.values()}:
+        mine = [tables.table_in(re.sub("[_.].*", "", name)) == table for name in ids]
+        labelled = tables.from_labels(
+            [n if own else "" for n, own in zip(names, mine, strict=True)], table
+        )
+        if any(at in found and found[at].item != v.item for at, v in labelled.items()):
+            found = {at: v for at, v in found.items() if not mine[at]} | labelled
+    return found
+
+
+def assign(columns: list[Column], facts: dict, source: str) -> bool:
+    """Give the columns their meanings. Returns whether any were known by their ids."""
+    headers = [[column.text for column in columns], [column.label for column in columns]]
+    names = max(headers, key=lambda header: len(tables.parse_labels(header)))
+    names = [c.text if c.told else name for c, name in zip(columns, names, strict=True)]
+    named, parsed = facts["named"], tables.parse_labels(names)
+    coded = _by_id(headers[0], names, facts["year"]) or _by_id(headers[1], names, facts["year"])
+    if not coded and not parsed and not any(headers[1]):
+        coded = _factfinder(names, named, source)
+    labelled = {}
+    if not coded and named and named[0] not in PUBLISHED:
+        parsed = {at: label for at, label in parsed.items() if columns[at].told}
+    elif not coded:
+        labelled = tables.from_labels(names, named, facts["universe"])
+    complete = {
+        TABLES[v.table].universe for v in (coded | labelled).values() if v.item.statistic == "bin"
+    }
+    binned = [label for label in parsed.values() if label.item.statistic == "bin"]
+    stated = [label.universe for label in (*binned, *parsed.values()) if label.universe]
+    usual = facts["universe"] or ("households" if "households" in stated else None)
+    if usual is None and not all(label.universe for label in binned or [Label(HOUSEHOLDS)]):
+        usual = next(iter(stated), None)
+    unstated: Counter[str] = Counter()
+    for at, column in enumerate(columns):
+        label = parsed.get(at)
+        if variable := coded.get(at) or labelled.get(at):
+            column.table, column.group, item, part = variable
+            label = Label(item, part) if at in coded or not label else label
+            label = label._replace(universe=TABLES[column.table].universe)
+        elif any(tables.match_id(header[at]) for header in headers):
+            label = None
+        elif (
+            label
+            and not column.told
+            and complete & {label.universe or "households", bool(coded) and "households"}
+        ):
+            column.set_aside("the Census Bureau's table is read in its place")
+            label = None
+        elif label:
+            label = label._replace(universe=label.universe or usual)
+            column.group = named[1] if named else None
+        if label and label.item == labels.UNSTATED:
+            unstated[label.part] += 1
+            label = label._replace(item=labels.Item("unstated", unstated[label.part]))
+        if label:
+            column.meaning, column.status = label, USED
+    return bool(coded)
+
+
+def repeats(columns: list[Column], source: str) -> None:
+    """Refuse two columns of one meaning, unless they are equal, or either may be the total."""
+    first: dict[tuple, Column] = {}
+    for column in sorted(columns, key=lambda c: not (c.told or labels.universe_of(c.text))):
+        if column.meaning and column.status == USED:
+            other = first.setdefault((column.table, column.group, column.meaning[:3]), column)
+            if other is column:
+                continue
+            if column.meaning.item != HOUSEHOLDS and any(
+                strings(other.cells) != strings(column.cells)
+            ):
+                raise InputError(
+                    f"{source} has two columns for {column.described}, {other.name!r} and "
+                    f"{column.name!r}, perhaps of different years or groups: ignore one."
+                )
+            column.set_aside(f"repeats {other.name}")
+
+
+def _lacking(used: list[Column]) -> bool:
+    """Whether the columns that we understand lack one: a bin, an estimate or one bin's margin."""
+    parts: dict[tuple, set[str]] = {}
+    for column in used:
+        if column.meaning and column.meaning.part[-1] in "EMS":
+            item, part, universe = column.meaning[:3]
+            parts.setdefault((column.table, column.group, universe, item), set()).add(part[-1])
+    for table in {own[:3] for own in parts}:
+        bins = {
+            own[3]: parts[own] for own in parts if own[:3] == table and own[3].statistic == "bin"
+        }
+        if len({len(own) for own in bins.values()}) > 1:
+            return True
+        if bins and (all(b.high is not None for b in bins) or all((b.low or 0) > 0 for b in bins)):
+            return len({b.low for b in bins}) > 1 or len(bins) == 1  # unless they are cumulative
+        if bins and table[0] and len(bins) < len(TABLES[table[0]].bins):
+            return True
+    return any("E" not in own for own in parts.values())
+
+
+def _misspelt(texts: list[str], meanings: set) -> bool:
+    """Whether a name is a letter or so away from an id, or from a meaning that no column has."""
+    stem = re.sub("(e|m|moe|error)$", "", key(texts[0]))
+    if len(stem) < 13 and get_close_matches(stem, _IDS, 1, 0.87):
+        return True
+    return any(label and label[:2] not in meanings for label in map(labels.nearest, texts))
+
+
+def judge(columns: list[Column], bureaus: bool, source: str) -> None:
+    """Account for the columns with no meaning, and refuse any that looks like incomes.
+
+    `bureaus` says that the table is the Census Bureau's own, which has many other lines.
+    """
+    used = [column for column in columns if column.meaning]
+    meanings = {column.meaning[:2] for column in used if column.meaning}
+    binned, lacking = any(item.statistic == "bin" for item, _ in meanings), _lacking(used)
+    rest = [column for column in columns if column.status == UNKNOWN]
+    small = [c for c in rest if not bureaus and labels.has_range(c.label or c.text, least=0)]
+    suspects, strays = [], []
+    for column in rest:
+        texts = [column.text, column.label]
+        words = " ".join(map(labels.normal, texts))
+        if column.told:
+            column.note = f"{column.text!r} is no meaning that we know"
+        elif found := next(filter(None, map(tables.match_id, texts)), None):
+            column.set_aside(f"a line of {found[1]} that is not read")
+        elif not column.numeric:
+            column.set_aside("holds no numbers")
+        elif _OTHER_SUBJECT.search(words) or (binned and _SUBGROUP.search(words)):
+            column.set_aside("is about something else, or about some households only")
+        elif _misspelt(texts, meanings):
+            column.note = "looks misspelt"
+        elif bureaus and binned:
+            column.set_aside("another line of the Census Bureau's table")
+            strays.append(column)
+        elif any(map(labels.has_range, texts)) or (
+            column in small and small[2:] and (lacking or not binned)
+        ):
+            column.note = "looks like a range of incomes"
+        elif any(map(labels.names_quantile, texts)):
+            column.note = "looks like a percentile"
+        else:
+            strays.append(column)
+        if column.note and column.status != SPARE:
+            suspects.append(column)
+    if lacking and not suspects and strays:
+
+        def likeness(column: Column) -> float:
+            text = column.label or column.text
+            return max(SequenceMatcher(None, text, c.label or c.text).quick_ratio() for c in used)
+
+        suspects = sorted(strays, key=likeness, reverse=True)
+        for column in suspects[:3]:
+            column.status, column.note = UNKNOWN, "may be what the other columns lack"
+    if suspects and used:
+        names = listing((repr(column.name) for column in suspects), 3)
+        raise InputError(
+            f"{source} has columns that are not understood: {names}; the first {suspects[0].note}."
+        )

@@ -1,0 +1,343 @@
+"""One way from any grid to long rows.
+
+The names are translated, one year is chosen, the grid is given a row for each area, and each
+column gets a meaning or a reason for having none.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lprln.census import tables
+from lprln.census.geoids import HOLDS
+from lprln.errors import InputError, listing
+from lprln.reading import labels, numbers
+from lprln.reading.grids import Grid, key, strings, text
+from lprln.reading.normaliser import Long
+from lprln.reading.numbers import is_number
+from lprln.sources import meanings, places, plain, publishers, shapes
+from lprln.sources.columns import ROLES, USED, WHOLE_TABLE, Column
+
+_YEAR = re.compile(r"(acs|survey|data|end|tax)?year|vintage|period")
+_AMERICAN = {*HOLDS["state"], "us", "metro", "zcta"}
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the caller has told us. `names` has the meanings of columns, in lower case.
+
+    `known` tells the names that are wanted, if they are not those of incomes.
+    """
+
+    year: int | None = None
+    id: str | None = None
+    universe: str | None = None
+    names: Mapping[str, str] = field(default_factory=dict)
+    known: Callable[[str], Any] = meanings.known
+
+
+@dataclass
+class Sheet:
+    """What one grid holds: `columns` with a row for each of the `areas`, or else `plain` rows.
+
+    The `account` has every column of the file, and every label that runs down its rows.
+    """
+
+    source: str
+    commas: bool
+    facts: dict[str, Any] = field(default_factory=dict)
+    account: list[Column] = field(default_factory=list)
+    columns: list[Column] = field(default_factory=list)
+    areas: pd.DataFrame = field(default_factory=pd.DataFrame)
+    plain: Long | None = None
+    refusal: str = ""
+
+    @property
+    def used(self) -> list[Column]:
+        """The columns of estimates that are still in use."""
+        return [column for column in self.columns if column.meaning and column.status == USED]
+
+
+def pick(row: Sequence[str], below: Sequence[Sequence[str]], request: Request) -> list[int]:
+    """The columns worth keeping, if this row is a header."""
+    if not any(row[1:]):
+        return []
+    publisher = publishers.recognise(row)
+    names = [publishers.translate(name, publisher, request.names) for name in row]
+    where = any(places.names_areas(name) or name == request.id for name in names)
+    long = {"statistic", "variable", "tblid", "gisjoin", "labels", "from", "thr"} & set(
+        map(key, names)
+    )
+    known = [at for at, name in enumerate(names) if request.known(name)]
+    depth = 2 if row[0] and below and not "".join(below[0][:1]).strip() else 1  # of the header
+    figures = any(is_number(r[at]) for at in known for r in below[:depth] if at < len(r))
+    if (where and (long or known)) or (figures and not any(map(is_number, names))):
+        ids = {at: found[1] for at, name in enumerate(names) if (found := tables.match_id(name))}
+        # The lines of these two move between years, so all of them may be needed.
+        other = {at for at in ids if at not in known and ids[at] not in ("DP03", "S2503")}
+        other |= {
+            at
+            for at, name in enumerate(row)
+            if re.fullmatch(r"[AN]\d{5}", name) and names[at] == "ignore"
+        }
+        filled = {at for r in below[:3] for at, cell in enumerate(r[: len(row)]) if cell.strip()}
+        return [at for at, name in enumerate(names) if (name or at in filled) and at not in other]
+
+    def label(cell: str) -> bool:
+        name = publishers.translate(cell, publisher, request.names)
+        return bool(request.known(name) or publishers.recognise([cell]).heading)
+
+    if shapes.heads_labels(row, below, label):
+        starts = (next(at for at, c in enumerate(r) if c) for r in (row, *below[:3]) if any(r))
+        return list(range(min(starts), max(at for at, name in enumerate(row) if name) + 1))
+    return []
+
+
+def any_table(row: Sequence[str], below: Sequence[Sequence[str]]) -> list[int]:
+    """The picker for a table of which nothing is known: a row about as full as those below it."""
+    widths = [sum(bool(cell.strip()) for cell in other) for other in (row, *below[:10])]
+    return list(range(len(row))) if widths[0] > 1 and 2 * widths[0] >= max(widths) else []
+
+
+def _columns(grid: Grid) -> list[Column]:
+    """A grid's columns, without pandas's marks on repeated names, or a second row of header."""
+    cells, stems = grid.cells, [re.sub(r"\.\d$", "", name) for name in grid.cells.columns]
+    names = [stem if stem in cells else name for stem, name in zip(stems, cells, strict=True)]
+    second = [text(cell).strip() for cell in cells[:1].to_numpy(object).ravel()]
+    parts = [shapes.PART.fullmatch(cell) for cell in second if cell]
+    if any(map(places.is_heading, names, second)):
+        cells = cells[1:]
+    elif second and not second[0] and not re.search(r"\d", "".join(second)) and any(second):
+        cells = cells[1:]  # a row of units, or of the parts of each merged cell above
+        if all(parts):
+            pairs = zip(names, shapes.spread(names, len(names)), second, strict=True)
+            names = [f"{top}!!{part}" if part else name for name, top, part in pairs]
+        second = []
+    else:
+        second = []
+    cells, second = cells.reset_index(drop=True), second or [""] * len(names)
+    return [
+        Column(name or f"column {at + 1}", cells.iloc[:, at], label=second[at])
+        for at, name in enumerate(names)
+    ]
+
+
+def _stated(grid: Grid, whole_table: str) -> dict[str, Any]:
+    """What the user, the titles, the labels and the file's name say of the table as a whole."""
+    titles = [*(" ".join(row) for row in grid.titles), *grid.notes]
+    file = grid.source.split("/")[::-1]
+    cells = [*grid.cells.columns, *grid.cells[:1].to_numpy(object).ravel()]
+    cells += [*grid.cells.iloc[:200, :5].to_numpy(object).ravel()]
+    texts = [" ".join([*titles, *map(str, cells)]), *file]
+    headlines = [t for t in titles if re.search(r"(?i)universe|(household|family) income", t)]
+    about_income = [whole_table, *(t for t in titles if re.search(r"(?i)income|pay|earnings", t))]
+    dates = (re.fullmatch(r"(?:date|year)\W+(\d{4})\W*", title.lower()) for title in titles)
+    years = (*map(tables.year_in, texts), *(int(found[1]) for found in dates if found))
+    signs = {"€": "EUR", "£": "GBP"}
+    return {
+        "named": next(filter(None, map(tables.table_in, titles + file)), None),
+        "year": next(filter(None, years), None),
+        "period": next(filter(None, map(tables.period_in, texts)), None),
+        "universe": next(filter(None, map(labels.universe_of, headlines)), None),
+        "currency": next((code for sign, code in signs.items() if sign in texts[0]), None),
+        "per": next(filter(None, map(labels.per_of, about_income)), None),
+        "thousands": "thousand" in whole_table,
+    }
+
+
+def _one_year(sheet: Sheet, columns: list[Column], year: int | None) -> None:
+    """Keep the rows of one year, if a column tells the years."""
+    for column in (column for column in columns if _YEAR.fullmatch(key(column.text))):
+        codes, spans = pd.factorize(strings(column.cells))
+        ends = [[int(y) for y in re.findall(r"(?<!\d)(?:19|20)\d\d(?!\d)", span)] for span in spans]
+        if not (years := sorted({pair[-1] for pair in ends if pair})):
+            continue
+        column.take_as("year")
+        if len(years) > 1 and year not in years:
+            asked = f", but not {year}" if year else ": choose one with year (--year)"
+            sheet.refusal = f"{sheet.source} mixes the years {listing(years, 20)}{asked}."
+        year = year if year in years else years[-1]
+        span = next(pair for pair in ends if pair[-1:] == [year])
+        if span[1:]:
+            sheet.facts["period"] = span[-1] - span[0] + 1
+        if years[1:] or sheet.facts["year"] != year - 1:  # a census asks about the year before
+            sheet.facts["year"] = year
+        keep = np.array([pair[-1:] in ([], [year]) for pair in ends])[codes]
+        for other in () if keep.all() else columns:
+            other.cells = other.cells[keep].reset_index(drop=True)
+        return
+
+
+def _drop_footnotes(sheet: Sheet, used: list[Column]) -> int:
+    """Keep the rows that are areas, which have numbers or an id. Returns how many there are."""
+    keep = np.zeros(len(used[0].cells), dtype=bool)
+    for column in used:
+        keep[~keep] = strings(column.cells[~keep]) != ""
+    for column in (column for column in sheet.columns if places.names_areas(column.text)):
+        keep[~keep] = [
+            bool(re.fullmatch(r"\w*\d\w*", area)) for area in strings(column.cells[~keep])
+        ]
+        if column.label:  # files that were joined end to end repeat it
+            keep &= strings(column.cells) != column.label
+    if not keep.any():
+        raise InputError(f"{sheet.source} has a header but no areas.")
+    for column in () if keep.all() else sheet.columns:
+        column.cells = column.cells[keep].reset_index(drop=True)
+    return int(keep.sum())
+
+
+def _name(sheet: Sheet, columns: list[Column], translate: Callable, request: Request) -> None:
+    """Enter columns in the account under names of their own, and put those into our words."""
+    seen = Counter(column.name for column in sheet.account)
+    for column in columns:
+        given = column.name
+        seen[given] += 1
+        if seen[given] > 1:
+            column.name = f"{given} ({seen[given]})"
+        column.told = column.name.lower() in request.names
+        column.text = translate(column.name if column.told else given)
+        column.label = translate(column.label) if column.label else ""
+        if request.id and key(column.name) == key(request.id):
+            column.text = "area"
+    sheet.account += columns
+
+
+def _without_roles(columns: list[Column]) -> list[Column]:
+    """Take the columns for what we were told that they are, and drop those to be ignored."""
+    for column in columns:
+        ours = column.text != column.name and not column.name.startswith(f"{column.text} (")
+        if "ignore" in (column.text, column.label) and ours:
+            column.set_aside("as told" if column.told else "another of the publisher's figures")
+        elif ours and column.text in (*ROLES, "bounds", "thresholds"):
+            column.take_as(column.text)
+    return [c for c in columns if not c.note and c.role not in ("bounds", "thresholds")]
+
+
+def _fill(sheet: Sheet, grid: Grid, request: Request) -> None:
+    columns, facts = _columns(grid), sheet.facts
+    signs = [cell for column in columns for cell in (column.name, column.label)]
+    signs += [cell for row in grid.titles for cell in row]
+    signs += [
+        cell
+        for cell in grid.cells.iloc[:300, :6].to_numpy(object).ravel()
+        if "Total - " in str(cell)
+    ]
+    publisher = publishers.recognise(signs)
+    translate = partial(publishers.translate, publisher=publisher, told=request.names)
+    facts |= _stated(grid, request.names.get(WHOLE_TABLE, "").lower()) | dict(publisher.facts)
+    facts |= {"exact": publisher.exact, "layout": "plain layout"}
+    _name(sheet, columns, translate, request)
+    for name in grid.unread:
+        sheet.account.append(Column(name, pd.Series([], dtype=object), translate(name)))
+        sheet.account[-1].set_aside("a line that is not read")
+    if request.id and not any(key(column.name) == key(request.id) for column in columns):
+        raise InputError(
+            f"{grid.source} has no column {request.id!r}, only {listing(grid.cells, 10)}."
+        )
+    tiers = [row for row in grid.titles if any(row[1:])]
+    tiers = [
+        shapes.spread(row, len(columns))
+        for row in [r for r in tiers if not r[0].strip()] or tiers[-1:]
+    ]
+    above = {column: "!!".join(row[at] for row in tiers) for at, column in enumerate(columns)}
+    columns = _without_roles(columns + publisher.prepare(publishers.by_key(columns), grid.source))
+    _one_year(sheet, columns, request.year)
+    if not (columns := [column for column in columns if column.role != "year"]):
+        return
+    if plain.is_plain(column.text for column in columns):
+        facts |= {"named": None, "universe": None}
+        sheet.plain = plain.long_rows(columns, grid.source, grid.commas)
+        return
+
+    wide, shape = shapes.widen(
+        columns, grid, lambda name: request.known(translate(name)), publisher.heading, above
+    )
+    _name(sheet, new := [c for c in wide if c.name and c not in columns], translate, request)
+    ignored = set(new) - set(_without_roles(new))
+    sheet.columns = [column for column in wide if column not in ignored]
+    facts["year"] = publishers.year_of([*signs, *(c.name for c in new)], publisher) or facts["year"]
+    for column in (column for column in columns if column.role == "value"):  # as "families"
+        facts["universe"] = facts["universe"] or labels.universe_of(column.name)
+    free = [column for column in sheet.columns if not column.role]
+    if request.known is meanings.known:
+        stated = {name: facts[name] or getattr(request, name) for name in ("year", "universe")}
+        by_id = meanings.assign(free, facts | stated, grid.source)
+    else:
+        by_id = True
+        for column in free:
+            if request.known(column.text) or request.known(column.label):
+                column.meaning, column.status = labels.Label(labels.HOUSEHOLDS), USED
+    used = sheet.used
+    official = any(column.table for column in used)
+    facts["layout"] = publisher.title or f"{'ids' if by_id else 'labels'} ({shape})"
+    facts["bureaus"] = any(tables.BUREAUS_LABEL.search(c.label or c.text) for c in used)
+    if in_2000 := any(column.table in tables.CENSUS_2000 for column in used):
+        facts |= {"year": 1999, "period": 1}
+    rest = [column for column in sheet.columns if not column.meaning]
+    size = _drop_footnotes(sheet, used) if used else len(sheet.columns[0].cells)
+    try:
+        sheet.areas = places.locate(rest, size, grid.source, official or by_id, in_2000)
+    finally:
+        if request.known is meanings.known:
+            bureaus = official and bool(by_id or facts["named"] or facts["bureaus"])
+            meanings.judge(sheet.columns, bureaus, grid.source)
+    dollars = official and (by_id or facts["named"] or any("$" in c.text + c.label for c in used))
+    if not facts["currency"] and (dollars or sheet.areas["geography"].isin(_AMERICAN).any()):
+        facts["currency"] = "USD"
+
+
+def recognise(grid: Grid, request: Request) -> Sheet:
+    """What a grid holds, whatever its layout, as far as that can be told."""
+    sheet = Sheet(grid.source, grid.commas)
+    try:
+        _fill(sheet, grid, request)
+    except InputError as error:
+        sheet.refusal = sheet.refusal or str(error)
+    return sheet
+
+
+def long_rows(sheet: Sheet) -> Long:
+    """The long rows of the columns that are in use."""
+    if sheet.plain:
+        return sheet.plain
+    columns = {(c.table, c.meaning): c for c in sheet.used if c.meaning}
+    cells = {}
+    for (table, meaning), column in columns.items():
+        if not meaning.part.endswith("A"):
+            cells[column] = column.cells.rename(column.name)
+            if over := columns.get((table, meaning._replace(part=meaning.part + "A"))):
+                said = pd.Series(strings(over.cells), dtype=object)  # it overrides the number
+                overrides = said.str.contains(r"^(?!median|null|nan?$|none).", case=False)
+                cells[column] = cells[column].astype(object).mask(overrides, said)
+    census = any(column.table for column in cells)
+    parsed = numbers.parse(list(cells.values()), sheet.source, census=census, commas=sheet.commas)
+    lines = []
+    for column in cells:
+        item, part, _, scale, _ = column.meaning or labels.Label(labels.HOUSEHOLDS)
+        if (
+            part in "MS"
+            and item.statistic in labels.AMOUNTS
+            and numbers.in_percent(column.cells).any()
+        ):
+            part = "R" + part
+        lines.append((*item, part, scale, column.name or column.text, column.table))
+    if sheet.facts["exact"]:  # a full count has margins of zero
+        estimates = [line for line in lines if line[3] == "E"]
+        lines += [(*line[:3], "M", *line[4:]) for line in estimates]
+        parsed += numbers.parse([pd.Series(0, sheet.areas.index)], sheet.source) * len(estimates)
+    if not lines:
+        raise InputError(f"{sheet.source} has annotations, but no estimates.")
+    names = ["statistic", "from", "to", "part", "scale", "name", "table"]
+    area, line = np.divmod(np.arange(len(sheet.areas) * len(lines)), len(lines))
+    value, mark, bound = (np.column_stack(part).ravel() for part in zip(*parsed, strict=True))
+    return Long(
+        sheet.areas,
+        pd.DataFrame(lines, columns=names).astype({"from": float, "to": float}),
+        pd.DataFrame({"area": area, "line": line, "value": value, "mark": mark, "bound": bound}),
+    )
