@@ -104,7 +104,7 @@ def _why_not(sheet: Sheet | None, file: grids.File | None) -> str:
         return "it is an NHGIS extract, so keep its codebook, which names the columns, beside it"
     if odd := [c for c in sheet.account if c.status == UNKNOWN and c.note]:
         names = listing((repr(column.name[:60]) for column in odd), 3)
-        return f"it has columns that are not understood: {names}; the first {odd[0].note}, or was renamed"
+        return f"{names} are not understood, and may have been renamed: the first {odd[0].note}"
     unknown = [c for c in sheet.account if c.status == UNKNOWN] or sheet.account
     return (
         f"its columns, such as {listing(column.name[:30] for column in unknown)}, are not ACS "
@@ -174,6 +174,8 @@ def collect(
             name = grids.FRAME if frame else file.name if file else source
             if file and not any(sheet.source == name for sheet in seen):
                 seen += _sheets(file, request, books, any_table)
+            if request.known is not Request.known:
+                raise InputError(f"Found none of the figures that are needed in {name}.")
             why = _why_not(next((sheet for sheet in seen if sheet.source == name), None), file)
             raise InputError(" ".join(f"Found no household income table in {name}: {why}.".split()))
     if not sheets:

@@ -213,10 +213,10 @@ def widen(
         if start == 0 and key(stubs.text) in _STUBS
         else _value_column(others, stubs, grid.source)
     )
-    if value is None and not others:
-        return columns, "wide"
     if value is None:
         others = [c for c in others if columns.index(c) >= start and (c.numeric or not start)]
+        if not others:
+            return columns, "wide"
         for column in columns:
             if column in others:
                 column.take_as("one area")

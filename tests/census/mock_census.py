@@ -305,12 +305,12 @@ class Handler(BaseHTTPRequestHandler):
             self.answer(200, "<html><h1>Invalid Key</h1></html>")
         elif "/delineation-files/list1" in url.path:
             self.answer(200, census.delineation(url.path), cut=failure == "truncated")
-        elif group := re.search(r"/groups/(\w+)\.json", url.path):
-            self.answer(*census.labels(group[1]))
-        elif not api:
+        elif not (group := re.search(r"/groups/(\w+)\.json", url.path)) and not api:
             self.answer(404, "<html>Not Found</html>")
         elif query.get("key") != KEY:
             self.answer(302, "", location="/data/invalid_key.html")
+        elif group:
+            self.answer(*census.labels(group[1]))
         else:
             self.answer(*census.rows(api[1], query), cut=failure == "truncated")
 

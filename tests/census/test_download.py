@@ -256,7 +256,9 @@ def test_other_races_and_universes(tmp_path):
 
 
 def test_connecticuts_planning_regions_of_2022(tmp_path):
-    with mock_census(sample("09110", "25027"), {"09110": "25540", "25027": "49340"}, year=2022):
+    said = pytest.warns(lprln.LprlnWarning, match="25540.* delineation of July 2023")
+    metros = {"09110": "25540", "25027": "49340"}
+    with mock_census(sample(*metros), metros, year=2022), said:
         lprln.fetch(2022, tmp_path, metro="25540,49340")
     assert areas(tmp_path) == ["09110000100", "25027000100", "US"]
     assert set(read_delineation(tmp_path / "delineation.csv")["county"]) == {"09110", "25027"}
