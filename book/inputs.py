@@ -18,7 +18,14 @@ from lprln.census.geoids import STATES
 from lprln.census.tables import GROUPS
 from lprln.runtime.files import atomic, output_folder
 
-_CODES = {"state": "040", "county": "050", "tract": "140", "block group": "150", "metro": "310"}
+_CODES = {
+    "state": "040",
+    "county": "050",
+    "tract": "140",
+    "block group": "150",
+    "metro": "310",
+    "place": "160",
+}
 
 
 def folder() -> Path:

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from lprln.api.examples import example
     from lprln.api.fit import fit
     from lprln.api.result import Fit, load
+    from lprln.api.series import series
     from lprln.census.download import fetch
     from lprln.density.distribution import Distribution
     from lprln.indices import segregation
@@ -42,6 +43,7 @@ __all__ = [
     "regress",
     "report",
     "segregation",
+    "series",
 ]
 
 # Imported on first use, so that `lprln --help` does not wait for pandas and Numba.
@@ -59,6 +61,7 @@ _HOMES = {
     "read": "sources.reader",
     "regress": "regression",
     "segregation": "indices",
+    "series": "api.series",
 }
 
 if not TYPE_CHECKING:

@@ -22,6 +22,7 @@ COMMANDS = (
     "inspect",
     "fit",
     "combine",
+    "series",
     "table",
     "compare",
     "report",

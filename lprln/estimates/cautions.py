@@ -64,6 +64,13 @@ KINDS = {
         of="fit",
         status="unconverged",
     ),
+    "unsettled": Kind(
+        "the approximation of its periods together did not settle",
+        "unconverged",
+        "check its estimates, or use its separate fits",
+        of="fit",
+        status="unconverged",
+    ),
     "missed": Kind(
         "the fit misses {what}",
         "doubtful (misses its figures)",

@@ -97,6 +97,11 @@ def combine(
     """`Fit.combine`."""
     check_choice("method", method, ("estimates", "mixture"))
     check_choice("outside", outside, ("unknown", "empty", "even"))
+    if method != "mixture" and stored.record.get("series", {}).get("paired"):
+        raise InputError(
+            "This fit is one period of a series, and merging it would lose the other periods: "
+            "combine each separate fit first, then join those with lprln series."
+        )
     grouping = account.grouped(stored.rows, by, outside=outside, **options)
     links, said = account.settled(stored.rows, grouping)
     origin, earlier = _origin(stored, links, method)

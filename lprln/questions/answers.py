@@ -28,11 +28,12 @@ class Answers(NamedTuple):
 
 
 def populations(
-    stored: Stored, rows: pd.DataFrame, stream: str = "table"
+    stored: Stored, rows: pd.DataFrame, stream: str = "table", turnover: float = 1.0
 ) -> Iterator[tuple[int, chunks.Row, Population, Generator]]:
     """For each of a fit's `rows`: its place among them, the row, its households and its stream.
 
     They come chunk by chunk. Each area and `stream` has noise that is independent of all others.
+    With a `turnover` below one, the populations have only that share of their usual variance.
     """
     records = rows.to_dict("records")
     for number, places in rows.groupby("chunk").indices.items():
@@ -45,13 +46,20 @@ def populations(
             if sizes is None:
                 yield place, row, Population(draws, row["cap"]), rng
             else:
-                yield place, row, FinitePopulation(draws, sizes, rng), rng
+                yield (
+                    place,
+                    row,
+                    FinitePopulation(draws, np.rint(sizes / turnover).astype(int), rng),
+                    rng,
+                )
 
 
-def _household_counts(row: chunks.Row, households: Population, rng: Generator) -> Array:
+def _household_counts(
+    row: chunks.Row, households: Population, turnover: float, rng: Generator
+) -> Array:
     """Draws of the number of households, which are the population's own if those vary."""
     if isinstance(households, FinitePopulation) and np.ptp(households.sizes):
-        return households.sizes[:, 0]
+        return households.sizes[:, 0] * turnover
     error = row["households_se"]
     if np.isnan(error):
         error = 0 if row["exact"] else count_se(max(row["households"], 0))
@@ -69,15 +77,19 @@ def _limits(statistic: Statistic, areas: pd.Index) -> Array:
 
 
 def answer(
-    stored: Stored, rows: pd.DataFrame, wanted: Sequence[Statistic], stream: str = "table"
+    stored: Stored,
+    rows: pd.DataFrame,
+    wanted: Sequence[Statistic],
+    stream: str = "table",
+    turnover: float = 1.0,
 ) -> Answers:
     """Draws for some of a fit's `rows`. All statistics of a draw describe the same households."""
     values = np.empty((len(rows), len(wanted), stored.settings.keep))
     expected = np.full(values.shape[:2], np.nan)
     limits = {s: _limits(one, rows.index) for s, one in enumerate(wanted) if one.has_limits}
     any_count = any(one.kind == "count" for one in wanted)
-    for j, row, households, rng in populations(stored, rows, stream):
-        counts = _household_counts(row, households, rng) if any_count else None
+    for j, row, households, rng in populations(stored, rows, stream, turnover):
+        counts = _household_counts(row, households, turnover, rng) if any_count else None
         shares: dict[bytes, tuple[Array, float]] = {}  # a share and its count are found once
         for s, statistic in enumerate(wanted):
             if s not in limits:

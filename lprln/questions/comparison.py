@@ -9,6 +9,7 @@ import pandas as pd
 from lprln.errors import InputError, listing, warn
 from lprln.estimates.cautions import Caution, brief, grave
 from lprln.models.base import Settings
+from lprln.models.series.periods import Period, same_households
 from lprln.questions import export, table
 from lprln.questions.answers import answer, in_batches
 from lprln.questions.prices import in_dollars
@@ -18,6 +19,7 @@ from lprln.runtime.arrays import Array
 from lprln.runtime.files import PathLike
 from lprln.runtime.streams import generator
 from lprln.storage import summary
+from lprln.storage.series import paired
 from lprln.storage.stored import Stored, area_names, contents
 
 if TYPE_CHECKING:
@@ -124,11 +126,21 @@ def _compared(
     out = np.full((*ends[0].shape, len(COLUMNS)), np.nan)
     out[..., :3] = np.stack([*ends, ends[1] - ends[0]], axis=-1)
 
+    turnover = 1.0  # the part of a finite population's chance that does not cancel in a change
+    if paired(*fits):
+        periods = [Period(fit.settings.year or 0, fit.settings.period or 5) for fit in fits]
+        turnover = 1 - same_households(periods)[0, 1]
+
     def work(some: pd.DataFrame) -> Array:
         others = rows[1].iloc[rows[0].index.get_indexer(some.index)]
-        pair = answer(fits[0], some, wanted, "first"), answer(fits[1], others, wanted, "second")
+        sides = (fits[0], some, wanted, "first"), (fits[1], others, wanted, "second")
+        pair = [answer(*side, turnover) for side in sides]
         # Within one fit, a draw of one area goes with the same draw of another.
-        options = fits[0] is not fits[1], np.sqrt(1 - overlap), fits[0].settings.seed
+        options = (
+            fits[0] is not fits[1] and not paired(*fits),
+            np.sqrt(1 - overlap),
+            fits[0].settings.seed,
+        )
         return _differences([one.values for one in pair], *options)
 
     if not any(fit.settings.point for fit in fits):
@@ -202,12 +214,13 @@ def compare(
                 warn(
                     f"Left out {len(alone):,} area(s) fitted in the {which} only: {listing(alone)}."
                 )
-        overlap = _overlap(one.settings, other.settings, small, said)
+        if not paired(one, other):  # a series has allowed for the sample that they share
+            overlap = _overlap(one.settings, other.settings, small, said)
         fits, labels = _same_prices(one, other, index, said), list(dict.fromkeys(chosen or both))
         said += _unlike(fits, both, small)
         rows = [fit.select(labels) for fit in fits]
     pooled = [fit for fit in fits if fit.settings.model == "pooled" and fit.settings.pool != "none"]
-    if not all(fit.rows["exact"].all() for fit in pooled):
+    if not all(fit.rows["exact"].all() for fit in pooled) and not paired(one, other):
         said.append(Caution("pooled"))
     for caution in said:
         warn(caution.sentence)

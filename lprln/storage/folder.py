@@ -27,6 +27,7 @@ from lprln.storage import chunks, locks, summary
 from lprln.storage.chunks import Chunk, from_bytes, to_bytes
 
 FORMAT = 3
+SERIES = "series.json"  # in a folder that holds a fit for each of several years
 AREA_COLUMNS = ["area", "name", "households", "status", "notes", "rhat", "ess"]
 
 
@@ -73,6 +74,8 @@ def read_record(folder: Path) -> dict[str, Any]:
         newer = record["format"] > FORMAT
         whole = newer or _is_whole(record, folder)
     except OSError:
+        if (folder / SERIES).is_file():
+            raise InputError(f"{folder} holds a series: name one year's folder in it.") from None
         if any(folder.glob("draws-*")):
             raise InputError(f"The fit in {folder} is unfinished: run it again.") from None
         raise InputError(

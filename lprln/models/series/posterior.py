@@ -1,0 +1,171 @@
+"""One area over all periods: its joint likelihood, and draws from its posterior.
+
+Each period's likelihood is a *site* of the pooled model, refitted around the joint posterior.
+Given the sites the posterior is a mixture of normals, so the draws are independent.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+from scipy.special import softmax
+
+from lprln.density.distribution import Distribution
+from lprln.estimates import Area
+from lprln.estimates.cautions import Caution
+from lprln.models.base import Draws
+from lprln.models.pooled.grid import TERMS
+from lprln.models.pooled.sites import alone, site_around
+from lprln.models.pooled.targets import distribution
+from lprln.models.series.periods import error_correlation
+from lprln.models.series.prior import SCALES, Design, Prior
+from lprln.models.series.quadratic import Quadratic
+from lprln.runtime.arrays import Array, floats
+
+_REFITS = 12  # the most times that an area's sites are refitted
+_SETTLED = 0.25  # the move of a coefficient, in posterior sds, below which they have settled
+
+
+class History(NamedTuple):
+    """An area's estimates in the periods that have any, by the period's number."""
+
+    areas: Mapping[int, Area]
+    splits: Array  # for every period, the sd of how the area differs from its estimates
+
+
+@dataclass(frozen=True)
+class Learned:
+    """What a pool's areas share. Each row of the arrays serves the same draw of every area."""
+
+    prior: Prior
+    paths: Array  # departures of the pool's path from `prior.path`
+    mixes: Array  # which mix of trend, walk and noise the level has
+    level_weights: Array  # over `SCALES`
+    discrepancies: list[Array]  # within the bins, for each period
+
+
+class Track:
+    """An area's sites, and what they say under the latest prior."""
+
+    def __init__(self, history: History, design: Design) -> None:
+        fitted = {t: alone(area, design.grids[t]) for t, area in history.areas.items()}
+        self.evidence = {t: evidence for t, (evidence, _) in fitted.items()}
+        self.sites = {t: site for t, (_, site) in fitted.items()}
+        self.split = design.split_factor(history.splits)
+        present = np.ix_(list(fitted), list(fitted))
+        self.weights = np.zeros((len(design.periods),) * 2)
+        surveyed = np.mean([evidence.surveyed for evidence in self.evidence.values()])
+        self.weights[present] = np.linalg.inv(error_correlation(design.periods, surveyed)[present])
+
+    def joint(self) -> Quadratic:
+        """The likelihood of what the estimates measure, with shared sample counted once.
+
+        A site is a normal observation whose standardized error is ``scores - roots @ theta``.
+        Those errors are correlated between periods as the samples are.
+        """
+        count = len(self.weights)
+        roots, scores = np.zeros((count, TERMS, TERMS)), np.zeros((count, TERMS))
+        for t, site in self.sites.items():
+            values, vectors = np.linalg.eigh(site.curvature)
+            values = np.sqrt(values.clip(1e-8))
+            roots[t] = vectors * values @ vectors.T
+            scores[t] = vectors @ (site.slope @ vectors / values)
+        stacked = roots.reshape(-1, TERMS)
+        slope = (roots @ (self.weights @ scores)[..., None]).ravel()
+        curvature = stacked @ stacked.T * np.kron(self.weights, np.ones((TERMS, TERMS)))
+        return Quadratic(0.0, slope, curvature)
+
+    def weigh(self, prior: Prior) -> None:
+        """Set the `likelihood` of the area's own coefficients, and the log `marginals` of each
+        component, mix and scale, with the components' weights."""
+        self.measured = self.likelihood = self.joint()
+        if self.split.size:
+            self.likelihood = self.measured.integrated(self.split)
+        self.of_level = [
+            self.likelihood.shifted(mean).integrated(factor) for _, mean, factor in prior.components
+        ]
+        factors = prior.design.level_factors
+        self.marginals = floats([site.marginals(factors, SCALES) for site in self.of_level])
+        self.marginals += np.log([weight for weight, *_ in prior.components])[:, None, None]
+
+    def likeliest(self, prior: Prior) -> tuple[int, Array]:
+        """The most probable component, and a normal's factor to stand for the change in level."""
+        chances = softmax(self.marginals + np.log(prior.level_weights + 1e-300))
+        covariance = np.tensordot(chances.sum(axis=0) @ SCALES**2, prior.design.covariances, 1)
+        return int(chances.sum(axis=(1, 2)).argmax()), prior.design.factor(0, covariance)
+
+    def refit(self, prior: Prior) -> float:
+        """Refit the sites around the posterior. Returns the largest move, in posterior sds."""
+        self.weigh(prior)
+        number, level = self.likeliest(prior)
+        _, mean, factor = prior.components[number]
+        factor, site = np.hstack([factor, level, self.split]), self.measured.shifted(mean)
+        root = factor @ site.update(factor)[0]
+        centres = (mean + root @ (site.slope @ root)).reshape(-1, TERMS)
+        roots, largest = root.reshape(len(centres), TERMS, -1), 0.0
+        for t, old in self.sites.items():
+            covariance = roots[t] @ roots[t].T
+            move = np.max(np.abs(centres[t] - old.centre) / np.sqrt(covariance.diagonal()))
+            largest = max(largest, move)
+            self.sites[t] = site_around(self.evidence[t].likelihood, centres[t], covariance)
+        return largest
+
+
+def coefficients(track: Track, learned: Learned, rng: Generator) -> tuple[Array, Array]:
+    """Draws of the area's own coefficients, and of how far its estimates measure others."""
+    prior, count = learned.prior, len(learned.mixes)
+    track.weigh(prior)
+    logs = track.marginals[:, learned.mixes].swapaxes(0, 1)
+    logs += np.log(learned.level_weights + 1e-300)[:, None]
+    chances = softmax(logs.reshape(count, -1), axis=1).cumsum(axis=1)
+    chosen = (chances[:, :-1] < rng.random((count, 1))).sum(axis=1)
+    components, scales = np.divmod(chosen, len(SCALES))
+
+    thetas, factors = learned.paths.copy(), prior.design.level_factors
+    for number in np.unique(components):
+        rows, site = components == number, track.of_level[number]
+        # The change in level, on the axes that make its coordinates independent.
+        values, vectors = np.linalg.eigh(factors.mT @ site.curvature @ factors)
+        axes, scale = (factors @ vectors)[learned.mixes[rows]], SCALES[scales[rows], None]
+        slopes = np.einsum("mj,mjk->mk", site.slope - thetas[rows] @ site.curvature, axes)
+        sd = scale / np.sqrt(1 + scale**2 * values[learned.mixes[rows]].clip(0))
+        level = sd * (sd * slopes + rng.standard_normal(sd.shape))
+        _, mean, factor = prior.components[number]
+        known = thetas[rows] + mean + np.einsum("mjk,mk->mj", axes, level)
+        thetas[rows] = known + _given(track.likelihood, known, factor, rng)
+    return thetas, _given(track.measured, thetas, track.split, rng)
+
+
+def _given(site: Quadratic, known: Array, factor: Array, rng: Generator) -> Array:
+    """For each row of `known`, a posterior draw of the normal term that is added to it."""
+    if not factor.size:
+        return np.zeros(known.shape)
+    root = factor @ site.update(factor)[0]
+    means = site.slope @ root - known @ (site.curvature @ root)
+    return (means + rng.standard_normal(means.shape)) @ root.T
+
+
+def settled_track(history: History, prior: Prior) -> tuple[Track, bool]:
+    """An area's sites around its joint posterior, and whether they settled."""
+    track = Track(history, prior.design)
+    return track, any(track.refit(prior) < _SETTLED for _ in range(_REFITS))
+
+
+def sample(history: History, learned: Learned, rng: Generator) -> dict[int, Draws]:
+    """The draws of an area in each period that has its estimates. They go together by row."""
+    track, settled = settled_track(history, learned.prior)
+    shape = len(learned.mixes), -1, TERMS
+    thetas, splits = (part.reshape(shape) for part in coefficients(track, learned, rng))
+    found = {}
+    for t, evidence in track.evidence.items():
+        grid, data = learned.prior.design.grids[t], evidence.likelihood
+        smooth = softmax(data.offset + (thetas[:, t] + splits[:, t]) @ data.basis.T, axis=1)
+        draws = distribution(smooth, evidence, grid, learned.discrepancies[t], "population", rng)
+        if history.splits[t]:
+            own = draws.shares * np.exp(-splits[:, t] @ grid.basis.T)
+            draws = Distribution(draws.knots, own, draws.tail_index)
+        cautions = evidence.cautions if settled else (*evidence.cautions, Caution("unsettled"))
+        found[t] = Draws(draws, np.nan, np.nan, cautions)
+    return found
