@@ -11,7 +11,7 @@ its last. `noise` holds standard normals, of which draw m reads those from the m
 independent within a draw, and an answer does not depend on what else was asked.
 """
 
-from math import erfc, floor, log, sqrt
+from math import erfc, floor, sqrt
 
 import numpy as np
 from numpy.random import Generator
@@ -25,6 +25,7 @@ LISTED = 60  # a population this small is drawn household by household
 
 _POOREST = 4.0 ** np.arange(15)  # ranks from the bottom
 _RICHEST = np.r_[1, 2, 3, 6, 12, 24, 48 * 4.0 ** np.arange(12)]  # and from the top
+_CUBE_FROM = 6  # the shape from which `_gamma_quantile` errs by about 0.001 in probability
 _NORMAL_FROM = 9  # the variance from which a binomial is nearly normal, by the usual rule
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples are evenly spread, modulo 1
 
@@ -38,33 +39,30 @@ def drawn_ranks(size: int) -> Array:
 
 
 @hot
-def _gamma(shape: float, rng: Generator) -> float:
-    """A gamma variate of shape 1 or more, by Marsaglia and Tsang's method."""
-    centre = shape - 1 / 3
-    scale = 1 / sqrt(9 * centre)
-    while True:
-        z, u = rng.standard_normal(), rng.random()
-        cube = (1 + scale * z) ** 3
-        if cube > 0 and (
-            u < 1 - 0.0331 * z**4 or log(u) < z * z / 2 + centre * (1 - cube + log(cube))
-        ):
-            return centre * cube
+def _gamma_quantile(shape: float, z: float) -> float:
+    """The gamma variate at the same quantile as a standard normal, by Wilson and Hilferty."""
+    shape = max(shape, 1e-9)
+    root = 1 / (3 * sqrt(shape))
+    return shape * max(1 - root * root + z * root, 1e-3) ** 3
 
 
 @kernel
 def drawn_levels(ranks: Array, rng: Generator) -> Array:
     """The uniform order statistics of these ranks."""
-    levels, width = np.empty(ranks.shape), ranks.shape[1]
+    levels, width = rng.standard_normal(ranks.shape), ranks.shape[1]
+    gaps = np.empty(width)
     for m in range(len(ranks)):
-        total = rank = 0.0
-        for j in range(width + 1):
-            following = ranks[m, j] if j < width else rank + 1
-            if following > rank:
-                total += _gamma(following - rank, rng)
-            if j < width:
-                levels[m, j], rank = total, following
+        total, gaps[0] = 0.0, ranks[m, 0]
+        for j in range(width - 1):
+            gaps[j + 1] = ranks[m, j + 1] - ranks[m, j]
+        for j in range(width):  # by itself, so that it vectorizes
+            levels[m, j] = _gamma_quantile(gaps[j], levels[m, j])
         for j in range(width):
-            levels[m, j] /= total
+            total += levels[m, j] if gaps[j] >= _CUBE_FROM else rng.standard_gamma(gaps[j])
+            levels[m, j] = total
+        scale = 1 / (total + rng.standard_exponential())
+        for j in range(width):
+            levels[m, j] *= scale
     return levels
 
 
@@ -142,13 +140,6 @@ def power_sums(ranks: Array, incomes: Array, sums: Array, power: float) -> Array
                 curvature = power * (power - 1) / 2 * variance / mean**2
                 out[m] += between * quick_exp(power * quick_log(mean)) * (1 + curvature)
     return out
-
-
-@hot
-def _gamma_quantile(shape: float, z: float) -> float:
-    """The gamma variate at the same quantile as a standard normal, by Wilson and Hilferty."""
-    root = 1 / (3 * sqrt(max(shape, 1e-9)))
-    return max(shape, 1e-9) * max(1 - root * root + z * root, 1e-3) ** 3
 
 
 @kernel

@@ -61,9 +61,8 @@ def moment(lower: float, upper: float, index: float, norm: float, power: float) 
     scale = lower if power == 1 else lower**power
     if index == inf:
         return scale
-    if index == UNIFORM:
-        norm = (upper - lower) / lower
-    return scale * decay(index - power, log(upper / lower)) / norm
+    span = log(upper / lower)
+    return scale * decay(index - power, span) / (decay(index, span) if index == UNIFORM else norm)
 
 
 @hot

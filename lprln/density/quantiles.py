@@ -21,39 +21,49 @@ def quantiles(knots: Array, shares: Array, index: Array, levels: Array) -> tuple
     """
     bins, points = len(knots) - 1, levels.shape[1]
     incomes, integrals = np.empty(levels.shape), np.empty(levels.shape)
-    norms, means = np.empty(bins), np.empty(bins)
+    uppers, norms, means = knots[1:], np.empty(bins), np.empty(bins)
     below, income_below = np.zeros(bins + 1), np.zeros(bins + 1)
     found, inside, rates = np.empty(points, np.int64), np.empty(points), np.empty(points)
     left, growth = np.empty(points), np.empty(points)
     for m in range(len(levels)):
-        first, last = bins, 0  # of the bins that hold anyone
         for k in range(bins):
             if m == 0 or index[m, k] != index[m - 1, k]:
                 norms[k] = pieces.mass(knots[k], knots[k + 1], index[m, k])
                 means[k] = pieces.moment(knots[k], knots[k + 1], index[m, k], norms[k], 1)
-            below[k + 1] = below[k] + shares[m, k]
-            income_below[k + 1] = income_below[k] + shares[m, k] * means[k]
-            if shares[m, k] > 0:
-                first, last = min(first, k), k
-        k = first
+        share = income = 0.0
+        for k in range(bins):
+            share += shares[m, k]
+            income += shares[m, k] * means[k]
+            below[k + 1], income_below[k + 1] = share, income
+        first, last = 0, bins - 1  # of the bins that hold anyone
+        while shares[m, first] == 0:
+            first += 1
+        while shares[m, last] == 0:
+            last -= 1
+        found[:], width = 0, bins
+        while width > 1:  # a binary search for all levels at once, which needs no branches
+            half = width // 2
+            for j in range(points):
+                beyond = levels[m, j] > below[np.uint64(found[j] + half)] + _SLACK
+                found[j] += half * beyond  # an `if` would be mispredicted half of the time
+            width -= half
         for j in range(points):
             level = levels[m, j]
-            while k > first and level <= below[k] + _SLACK:
-                k -= 1
-            while k < last and (level > below[k + 1] + _SLACK or level == 1):
-                k += 1
-            inside[j] = 1.0 if level == 1 else min(1.0, max(0.0, (level - below[k]) / shares[m, k]))
-            found[j], rates[j] = k, index[m, k]
-            left[j] = 1 - inside[j] * norms[k] * rates[j]
+            own = np.uint64(last if level == 1 else min(max(found[j], first), last))
+            inside[j] = (
+                1.0 if level == 1 else min(1.0, max(0.0, (level - below[own]) / shares[m, own]))
+            )
+            found[j], rates[j] = own, index[m, own]
+            left[j] = 1 - inside[j] * norms[own] * rates[j]
         for j in range(points):  # the power that `pieces.cut` takes, in a loop that vectorizes
             growth[j] = quick_exp(-quick_log(left[j]) / rates[j])
         for j in range(points):
-            k, rate = found[j], rates[j]
+            own, rate = np.uint64(found[j]), rates[j]
             safe = left[j] > _SAFE and min(abs(rate), abs(rate - 1)) > _SAFE
             if safe and rate != pieces.UNIFORM and inside[j] < 1:
-                x = min(knots[k] * growth[j], knots[k + 1])
-                part = (knots[k] - x * left[j]) / ((rate - 1) * norms[k])
+                x = min(knots[own] * growth[j], uppers[own])
+                part = (knots[own] - x * left[j]) / ((rate - 1) * norms[own])
             else:
-                x, part = pieces.cut(knots[k], knots[k + 1], rate, norms[k], inside[j])
-            incomes[m, j], integrals[m, j] = x, income_below[k] + shares[m, k] * part
+                x, part = pieces.cut(knots[own], uppers[own], rate, norms[own], inside[j])
+            incomes[m, j], integrals[m, j] = x, income_below[own] + shares[m, own] * part
     return incomes, integrals

@@ -76,6 +76,12 @@ def test_theils_closed_form(index):
     assert parse("theil", {}).of(Population(one[None]))[0] == pytest.approx(expected, rel=1e-6)
 
 
+def test_theils_index_of_a_capped_point_mass():
+    capped = Population(lprln.Distribution([0, 3, np.inf], [[0.5, 0.5]], [-1, np.inf]), cap=7)
+    expected = (1.5 * (np.log(3) - 0.5) + 3 * np.log(3)) / 2 / 2.25 - np.log(2.25)
+    assert parse("theil", {}).of(capped)[0] == pytest.approx(expected, rel=1e-6)
+
+
 @given(st.integers(1, 5000), st.floats(0, 1), st.floats(-3, 3))
 def test_counts_are_binomial_quantiles(size, share, noise):
     share = round(share, 6)
