@@ -143,7 +143,7 @@ class Fit:
             raise InputError("A price index needs a year to convert to: give dollars.")
         areas = areas if areas is None else dict.fromkeys(area_names(areas))
         stored = self._stored if dollars is None else self.in_dollars(dollars, index)._stored
-        wanted = table.request(stored.select(areas), statistic, below, bands, counts)
+        wanted = table.request(stored, stored.select(areas), statistic, below, bands, counts)
         found = table.table(stored, wanted, areas).drop(columns="median")
         found = table.widen(found, stored.rows["name"]) if wide else found
         found = table.marked(found, stored)

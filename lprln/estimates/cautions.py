@@ -98,6 +98,24 @@ KINDS = {
     ),
     "uncorrected": Kind("the sampler could not correct its approximation of this area", of="area"),
     "outlier": Kind("unlike the other areas, so hardly pooled with them", of="area"),
+    # Limits. Each sentence is a warning by itself, which goes on to name the areas.
+    "far_limit": Kind(
+        "A limit of {limit:,.12g} is far outside the incomes, whose median is about "
+        "{median:,.0f}: check its units and its decimal mark",
+        "limit far outside the incomes",
+    ),
+    "several_limits": Kind(
+        "No one limit applies where the {whose} have different ones", "its {whose} differ"
+    ),
+    "limits_year": Kind(
+        "The limits are of {limits}, and the incomes in the prices of {incomes}: convert them "
+        "with --dollars {limits}",
+        "limits of {limits}, incomes of {incomes}",
+    ),
+    "limits_undated": Kind(
+        "The limits are of {limits}, and the fit does not know its year: fit with --year",
+        "limits of {limits}, incomes undated",
+    ),
     # Comparing. Each sentence is a warning by itself.
     "undated": Kind(
         "A fit does not know its year, so nothing allows for inflation: fit with --year."
@@ -144,7 +162,7 @@ KINDS = {
     ),
     "equal_weights": Kind(
         "no household counts, so its areas are given equal weights",
-        "parts given equal weights",
+        "areas weighted equally",
         "give the input a count of households",
         of="area",
     ),

@@ -227,7 +227,7 @@ def compare(
     listed = pd.concat(rows)
     listed = listed[~listed.index.duplicated()]
     wanted = table.request(
-        listed, names(statistic) or (None if below is not None else _USUAL), below
+        fits[1], listed, names(statistic) or (None if below is not None else _USUAL), below
     )
     values = _compared(fits, rows, wanted, overlap)
 

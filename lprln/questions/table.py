@@ -23,10 +23,15 @@ NUMBERS = ["estimate", "sd", "lower", "upper"]
 
 
 def request(
-    rows: pd.DataFrame, statistic: Names, below: Any, bands: bool = False, counts: bool = False
+    stored: Stored,
+    rows: pd.DataFrame,
+    statistic: Names,
+    below: Any = None,
+    bands: bool = False,
+    counts: bool = False,
 ) -> list[Statistic]:
-    """The statistics that a caller's arguments ask for."""
-    limits = read_limits(below, rows)
+    """The statistics that a caller's arguments ask of some of a fit's `rows`."""
+    limits = read_limits(below, stored, rows)
     names = vocabulary.names(statistic) + [f"cdf_{name}" for name in limits]
     if bands:
         ends = list(dict.fromkeys(name[4:] for name in names if name.startswith("cdf_")))
@@ -39,6 +44,10 @@ def request(
         if not (shares := [one for one in wanted if one.kind == "share"]):
             raise InputError("Counts are of households below a limit: give one with below.")
         wanted += [one._replace(name=f"count_{one.name}", kind="count") for one in shares]
+    concerned = {caution: areas for one in wanted for caution, areas in one.cautions if len(areas)}
+    for caution, areas in concerned.items():
+        some = "" if len(areas) == len(rows) else f" ({listing(areas)})"
+        warn(f"{caution.sentence}{some}.")
     return list({one.name: one for one in wanted}.values())
 
 
@@ -117,6 +126,10 @@ def own_cautions(rows: pd.DataFrame, wanted: Sequence[Statistic]) -> Array:
     for s, one in enumerate(wanted):
         if any(kind.statistic == one.name for kind in cautions.KINDS.values()):
             words[:, s] = [cautions.brief(own, one.name) for own in rows["cautions"]]
+        for caution, areas in one.cautions:
+            for j in np.flatnonzero(rows.index.isin(areas)):
+                if caution.brief not in words[j, s]:
+                    words[j, s] = "; ".join(filter(None, [words[j, s], caution.brief]))
     return words
 
 

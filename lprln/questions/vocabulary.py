@@ -9,13 +9,16 @@ from math import inf
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from lprln.density.population import Population
 from lprln.density.predictive import SHARES
 from lprln.errors import InputError
+from lprln.estimates.cautions import Caution
 from lprln.runtime.arrays import Array
 
 Names = str | Iterable[str] | None
+Cautions = tuple[tuple[Caution, pd.Index], ...]  # each with the areas that it concerns
 
 _NUMBER = r"(\d+(?:\.\d+)?)"
 _FIFTHS = ("Lowest", "Second", "Middle", "Fourth", "Top")
@@ -98,6 +101,13 @@ KINDS = {
 }
 
 
+class Limit(NamedTuple):
+    """An income limit: a number, or a Series with each area's own."""
+
+    value: Any
+    cautions: Cautions = ()
+
+
 class Statistic(NamedTuple):
     """A member of one of the `KINDS`."""
 
@@ -105,6 +115,7 @@ class Statistic(NamedTuple):
     kind: str
     low: Any = None
     high: Any = None
+    cautions: Cautions = ()
 
     @property
     def has_limits(self) -> bool:
@@ -141,30 +152,30 @@ def _level(text: str, name: str) -> float:
     return float(text) / 100
 
 
-def _limit(text: str, limits: Mapping[str, Any]) -> Any:
+def _limit(text: str, limits: Mapping[str, Limit]) -> Limit | None:
     if text in limits:
         return limits[text]
-    return float(text) if re.fullmatch(r"-?\d+(\.\d+)?(e\+?\d+)?|-?inf", text) else None
+    return Limit(float(text)) if re.fullmatch(r"-?\d+(\.\d+)?(e\+?\d+)?|-?inf", text) else None
 
 
-def _households(name: str, limits: Mapping[str, Any]) -> Statistic | None:
+def _households(name: str, limits: Mapping[str, Limit]) -> Statistic | None:
     kind, rest = "count" if name.startswith("count_") else "share", name.removeprefix("count_")
     if rest.startswith("cdf_") and (high := _limit(rest[4:], limits)) is not None:
-        return Statistic(name, kind, -inf, high)
+        return Statistic(name, kind, -inf, high.value, high.cautions)
     for gap in re.finditer("_", rest[5:] if rest.startswith("band_") else ""):
         low, high = (
             _limit(text, limits) for text in (gap.string[: gap.start()], rest[5 + gap.end() :])
         )
         if low is not None and high is not None:
-            return Statistic(name, kind, low, high)
+            return Statistic(name, kind, low.value, high.value, low.cautions + high.cautions)
     return None
 
 
-def parse(name: str, limits: Mapping[str, Any]) -> Statistic:
+def parse(name: str, limits: Mapping[str, Limit]) -> Statistic:
     """The statistic with this name. `limits` are those that the user has named.
 
-    >>> parse("P90/P10", {})
-    Statistic(name='p90/p10', kind='ratio', low=0.1, high=0.9)
+    >>> parse("P90/P10", {})[:4]
+    ('p90/p10', 'ratio', 0.1, 0.9)
     """
     if counted := _households(name, limits):
         return counted

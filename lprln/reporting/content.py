@@ -55,9 +55,9 @@ def gather(stored: Stored, rows: pd.DataFrame, statistic: Names, boundaries: Any
     typical = typical if typical > 0 else max(high, 1)
     step = round_step(max(high, typical) / _LIMITS)
     incomes = [float(f"{step * k:.10g}") for k in range(1, _LIMITS + 1)]
-    named = table.request(own, vocabulary.names(statistic) + _USUAL.split(","), None)
+    named = table.request(stored, own, vocabulary.names(statistic) + _USUAL.split(","), None)
     counted = bool(own["households"].notna().any())
-    sliding = table.request(own, None, incomes, counts=counted)
+    sliding = table.request(stored, own, None, incomes, counts=counted)
 
     wanted = named + sliding
     values = np.full((len(rows), len(wanted), 5), np.nan)

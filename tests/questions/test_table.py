@@ -63,7 +63,7 @@ def test_the_noise_of_finite_populations_is_independent_between_areas(county):
     table.loc[table["statistic"] == "households", "estimate"] = 120
     stored = lprln.fit(table)._stored
     rows = stored.select(None)
-    values = answer(stored, rows, request(rows, "p12.5", 30_000, counts=True)).values
+    values = answer(stored, rows, request(stored, rows, "p12.5", 30_000, counts=True)).values
     for draws in values.swapaxes(0, 1):
         assert abs(np.corrcoef(draws)[np.triu_indices(len(rows), 1)].mean()) < 0.03
 
