@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import lprln
-from book.recipes.registers import baselines
+from book.recipes.registers import baselines, synthetic
 
 LEVELS = np.array([0.1, 0.25, 0.5, 0.75, 0.9])
 EDGES = np.array([0, 10, 15, 26, 55, 75, np.inf])
@@ -161,6 +161,99 @@ def test_each_odd_area_gets_a_note_and_the_rest_go_on():
     assert value["losses", "mean"] == pytest.approx((x.sum() - 90) / 3030, rel=1e-3)
     assert value["nil", "cdf_0"] == pytest.approx(300 / 3300) and value["zero", "p5"] == 0
     assert value["heaped", "p20"] == pytest.approx(9, rel=1e-3)
+
+
+@pytest.mark.parametrize("rounding", synthetic.ROUNDINGS)
+def test_random_feasible_counts_are_ok_and_meet_their_figures(rounding):
+    found = synthetic.gaps(synthetic.table(40, rounding, seed=11), draws=100)
+    ok = found["status"] == "ok"
+    assert ok.mean() >= 0.95 and found["gap"][ok].max() < 0.0011
+
+
+def wide(table, **options):
+    return lprln.fit(pd.DataFrame(table), "pooled", full_count=True, draws=200, **options)
+
+
+def test_figures_beyond_reach_are_doubtful_and_harm_neither_their_quantiles_nor_their_pool():
+    table = {"name": list("abcdefg"), "p10": 8130, "p50": 17240, "p90": 33170}
+    table["mean"] = [19310, 19310, 19310, 9050, 19310, None, 61020]
+    table["gini"] = [0.301, 0.052, 0.904, 0.301, 0.423, 0.702, 0.744]
+    with pytest.warns(match="doubtful.*b, c, d"):
+        found = wide(table)
+    assert list(found.areas["status"]) == ["ok", *["doubtful"] * 3, "ok", "ok", "ok"]
+    assert "its Gini of 0.052" in found.areas["notes"][1]
+    np.testing.assert_allclose(found.table("p50")[["lower", "upper"]], 17240, atol=23)
+    ginis = found.table("gini").set_index("area")
+    np.testing.assert_allclose(
+        ginis["estimate"][list("aefg")], [0.301, 0.423, 0.702, 0.744], atol=0.0015
+    )
+    assert ginis["sd"]["b"] > 0.005 and "doubtful" in ginis["note"]["b"]
+
+
+@pytest.mark.parametrize("row", [("gini", None, None, 1.4), ("mean", 10, 15, 19)])
+def test_a_figure_that_was_left_out_as_impossible_is_missed(row):
+    rows = [line for line in brackets("a", people(5)) if line[1] == "bin"]
+    with pytest.warns(match="doubtful"):
+        assert fit([*rows, ("a", *row)], draws=40).areas["status"][0] == "doubtful"
+
+
+def test_independent_draws_have_no_diagnostics_of_a_chain():
+    found = fit(quantiles("a", people(5)), draws=40).areas
+    assert found["status"][0] == "ok" and found[["rhat", "ess"]].isna().all(axis=None)
+
+
+def test_a_figure_is_exact_only_to_its_rounding():
+    table = {"name": ["a"], "p10": 9000, "p50": 18000, "p90": 34000, "gini": 0.2}
+    found = wide(table).table(["gini", "p50"]).set_index("statistic")
+    assert 0.149 < found["lower"]["gini"] < 0.19 and 0.24 < found["upper"]["gini"] < 0.251
+    assert 17480 < found["lower"]["p50"] < 17700 and 18300 < found["upper"]["p50"] < 18520
+    # Among Ginis of three decimals, it is 0.200.
+    table |= {"name": list("abcde"), "gini": [0.2, 0.287, 0.301, 0.264, 0.312]}
+    found = wide(table).table("gini", areas="a")
+    np.testing.assert_allclose(found[["lower", "upper"]], 0.2, atol=0.001)
+
+
+@pytest.mark.parametrize(("counts", "width"), [((31, 42, 19, 8), 0.008), ((313, 418, 192, 81), 0)])
+def test_per_cents_are_rounded_and_counts_are_not(counts, width):
+    edges = pairwise([0, 10, 20, 40, np.inf])
+    rows = [("a", "bin", *edge, count) for edge, count in zip(edges, counts, strict=True)]
+    shares = np.diff(fit(rows, draws=200).distribution("a").cdf([10, 20]))
+    assert width - 1e-4 <= np.ptp(shares) <= 1.3 * width + 1e-4
+
+
+def blanked(total=(None, None)):
+    """A village of 190 in the brackets shown, with one to three in each of the two highest."""
+    x = people(6, 400)
+    x = x[x < 55][:190]
+    rows = [(*row, None, None) for row in brackets("a", x) if row[2] < 55]
+    rows += [("a", "bin", low, high, None, 1 / 190, 3 / 190) for low, high in pairwise(EDGES[4:])]
+    rows = [
+        (*row[:4], row[4] / 190, *row[5:]) if row[1] == "bin" and row[4] else row for row in rows
+    ]
+    rows.append(("a", "households", None, None, 190, None, 195))
+    if total[0]:
+        rows.append(("a", "mean", None, None, None, *((x.sum() + np.array(total)) / 190)))
+    table = pd.DataFrame(rows, columns=[*COLUMNS, "at_least", "at_most"])
+    return x, lprln.fit(table, "pooled", full_count=True)
+
+
+def test_suppressed_counts_stay_within_their_bounds_and_widen_the_intervals():
+    x, found = blanked()
+    shares = np.diff(found.distribution("a").cdf([0, 55, 75, np.inf]))
+    counts = (190 * shares[:, 1:] / shares[:, :1]).round()
+    assert set(counts.ravel()) == {1, 2, 3} and set(counts.sum(axis=1)) == {2, 3, 4, 5}
+    mean = found.table("mean").iloc[0]
+    assert (
+        mean["lower"] < np.r_[x, 60, 70, 90].mean() < np.r_[x, 65, 100, 200].mean() < mean["upper"]
+    )
+    assert mean["lower"] > x.mean() and "suppressed" in mean["note"]
+
+
+def test_a_bound_on_the_total_finds_a_rich_person_in_a_blank():
+    x, found = blanked(total=(3000, 3600))
+    mean = found.table("mean").iloc[0]
+    assert found.areas["status"][0] == "ok"
+    assert (x.sum() + 2750) / 195 < mean["lower"] < mean["upper"] < (x.sum() + 3850) / 192
 
 
 def test_errors_of_zero_say_the_same_and_the_papers_model_declines():
