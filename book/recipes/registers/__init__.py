@@ -5,7 +5,7 @@ import pandas as pd
 import lprln
 from book.common import data, run_parts, save
 from book.recipes.neighbourhoods import PUMS, REAL
-from book.recipes.registers import brackets, france
+from book.recipes.registers import blanks, brackets, france, synthetic
 from lprln.studies.households import EVALUATION, pumas
 
 COMMAND = "python -m book.recipes.registers"
@@ -27,15 +27,31 @@ def cities() -> None:
 
 
 def italy() -> None:
-    """Whether the fits agree with the brackets that they were given."""
-    found = brackets.consistent(lprln.fit(data(brackets.FILE), "pooled", keep=100))
+    """Whether the fits agree with the brackets, the rows' own totals, and hidden cells."""
+    table, source = lprln.read(data(brackets.FILE)), f"{ITALY}, in the even provinces"
+    fit = lprln.fit(table[table["area"].str[2].isin(list("02468"))], "pooled", keep=100)
+    found = brackets.consistent(fit)
     row = {
-        "areas": len(found),
-        "ok": (found["status"] == "ok").mean(),
+        "areas": len(fit.areas),
+        "ok": (fit.areas["status"] == "ok").mean(),
+        "whole": len(found),
         "mean": (found["mean_off"].abs() < 0.5).mean(),
         "gini": found["inside"].mean(),
     }
-    save("registers-italy", pd.DataFrame([row]).round(4), f"{COMMAND} italy", ITALY)
+    save("registers-italy", pd.DataFrame([row]).round(4), f"{COMMAND} italy", source)
+    save("registers-totals", blanks.own_totals(fit).round(4), f"{COMMAND} italy", source)
+    save("registers-blanks", blanks.hidden().round(4), f"{COMMAND} italy", source)
+
+
+def feasible() -> None:
+    """Whether figures that some population has are met."""
+    rows = []
+    for seed, rounding in enumerate(synthetic.ROUNDINGS, start=100):
+        found = synthetic.gaps(synthetic.table(300, rounding, seed), draws=200)
+        ok = found["status"] == "ok"
+        rows.append((rounding, len(found), ok.sum(), found["gap"][ok].max()))
+    table = pd.DataFrame(rows, columns=["rounding", "areas", "ok", "gap"]).round(6)
+    save("registers-feasible", table, f"{COMMAND} feasible", "synthetic populations", draws=200)
 
 
 def splits() -> None:
@@ -49,4 +65,4 @@ def splits() -> None:
 
 def main() -> None:
     """Run the parts that the command names, or all."""
-    run_parts(deciles, cities, italy, splits)
+    run_parts(deciles, cities, italy, feasible, splits)

@@ -37,8 +37,10 @@ def _table(knots: Array, counts: pd.DataFrame, totals: pd.DataFrame) -> pd.DataF
 
 
 def consistent(fit: lprln.Fit) -> pd.DataFrame:
-    """Each comune's fitted mean and Gini, beside what its brackets allow."""
-    shares, means = (part.fillna(0) for part in _wide(fit.estimates))
+    """The fitted mean and Gini of each comune with no blank, beside what its brackets allow."""
+    shares, means = _wide(fit.estimates)
+    shares = shares.dropna()
+    means = means.loc[shares.index].fillna(0)
     found = fit.summary().pivot(index="area", columns="statistic", values="estimate")
     knots = np.r_[-np.inf, EDGES]
     pairs = zip(shares.to_numpy(), means.to_numpy(), strict=True)
@@ -47,7 +49,6 @@ def consistent(fit: lprln.Fit) -> pd.DataFrame:
     found = found.reindex(shares.index[shares.sum(axis=1) > 0])
     return pd.DataFrame(
         {
-            "status": fit.areas.set_index("area")["status"],
             "mean_off": 100 * (found["mean"] / (shares * means).sum(axis=1) - 1),
             "inside": (found["gini"] - bounds[0] >= 0) & (bounds[1] - found["gini"] >= 0),
         }
