@@ -162,7 +162,7 @@ KINDS = {
     ),
     "equal_weights": Kind(
         "no household counts, so its areas are given equal weights",
-        "areas weighted equally",
+        "parts given equal weights",
         "give the input a count of households",
         of="area",
     ),

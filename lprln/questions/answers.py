@@ -57,15 +57,20 @@ def populations(
 def _household_counts(
     row: chunks.Row, households: Population, turnover: float, rng: Generator
 ) -> Array:
-    """Draws of the number of households, which are the population's own if those vary."""
+    """Draws of the number of households, which are the population's own if those vary.
+
+    In the upper half, nobody lives outside a merge's polygons, so an interval spans both cases.
+    """
     if isinstance(households, FinitePopulation) and np.ptp(households.sizes):
-        return households.sizes[:, 0] * turnover
+        counts = households.sizes[:, 0] * turnover
+        return counts + row["outside"] * (counts > np.median(counts))
     error = row["households_se"]
     if np.isnan(error):
         error = 0 if row["exact"] else count_se(max(row["households"], 0))
     (draws,) = households.draws.shape
     evenly_spaced = ndtri((rng.permutation(draws) + 0.5) / draws)
-    return (row["households"] + error * evenly_spaced).clip(0)
+    counts = (row["households"] + error * evenly_spaced).clip(0)
+    return counts + row["outside"] * (evenly_spaced > 0)
 
 
 def _limits(statistic: Statistic, areas: pd.Index) -> Array:
