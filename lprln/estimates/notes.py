@@ -20,7 +20,8 @@ _OF_ROWS = {
     "two_values": "left out an estimate that has two",
     "miscounted": "the bins were read as counts",
 }
-_OF_AREAS = _OF_ROWS | {
+_OF_AREAS: dict[str, str | tuple[str, ...]] = {
+    **_OF_ROWS,
     "approximated": "margins approximated",
     "unmeasured": "left out for want of a margin",
     "impossible": "left out an impossible",

@@ -204,7 +204,6 @@ class Rows(NamedTuple):
     @classmethod
     def of(cls, table: pd.DataFrame) -> "Rows":
         """The rows of a table from `lprln.read`."""
-        table = table if "caution" in table else notes.typed(table)
         numbers = floats(table[["from", "to", "estimate", "moe"]])
         numbers[:, _SE] /= Z90
         text = (table[column].to_numpy(dtype=object, na_value="") for column in cls._fields[:5])

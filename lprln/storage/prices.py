@@ -40,7 +40,6 @@ def _estimates(original: Stored, factor: float) -> pd.DataFrame:
     table = original.estimates.copy()
     edged = table["statistic"].isin(["bin", "mean"]).to_numpy()
     money = table["statistic"].isin(["mean", "quantile", "share_mean"]).to_numpy()
-    table = notes.typed(table)
     amounts = ("estimate", "moe", "at_least", "at_most")
     for names, rows in ((("from", "to"), edged), (amounts, money)):
         for name in table.columns.intersection(names):

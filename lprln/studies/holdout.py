@@ -55,7 +55,7 @@ def split(table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame, list[Target]
     """
     is_median = (table["statistic"] == "quantile") & (table["to"] == 0.5)
     hidden = table["statistic"].isin(_HELD_OUT) & ~is_median
-    censored = notes.kinds(notes.typed(table)) == "censored"
+    censored = notes.kinds(table) == "censored"
     held = table[hidden & (table["estimate"].notna() | censored)]
     if held.empty:
         raise InputError(

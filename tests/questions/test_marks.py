@@ -80,11 +80,10 @@ def test_monthly_against_annual_incomes(fit):
     assert not richer["note"].str.contains("units").any()
 
 
-def test_what_the_incomes_are_is_said(fit, tmp_path):
-    lprln.fit(wards(households=[800, 900], universe="persons"), "prln", output=tmp_path)
-    path = tmp_path / "run.json"
-    path.write_text(path.read_text().replace('"unit": null', '"unit": "consumption unit"'))
-    french, words = lprln.load(tmp_path), "income per consumption unit, of persons"
+def test_what_the_incomes_are_is_said(fit):
+    table = wards(households=[800, 900], universe="persons")
+    table.attrs["unit"] = "consumption unit"
+    french, words = lprln.fit(table, "prln"), "income per consumption unit, of persons"
     for found in (french.table(), french.cdf(1e4), french.combine("all").table(wide=True)):
         assert found["note"].str.contains(words).all()
     assert words in reporting.page(french).split("<main>")[0]
