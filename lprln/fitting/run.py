@@ -18,10 +18,9 @@ from lprln.fitting import pools
 from lprln.fitting.tasks import Task, fit_chunk
 from lprln.models.base import CHAINS, Settings
 from lprln.models.registry import model_named
-from lprln.runtime.compiled import ahead
 from lprln.runtime.files import PathLike, fingerprint
-from lprln.runtime.parallel import cores, progress_bar, run_tasks
-from lprln.storage import folder, summary
+from lprln.runtime.parallel import progress_bar, run_tasks
+from lprln.storage import folder
 from lprln.storage.chunks import Chunk
 from lprln.storage.stored import Stored
 
@@ -76,11 +75,7 @@ def run(
     }
 
     runner: dict[str, Any] = {"jobs": 1 if alone else jobs, "scheduler": scheduler}
-    spare = scheduler is None and (jobs or cores()) > 1 and not settings.point
-    with (
-        nullcontext() if output is None else folder.writing(output, record) as store,
-        ahead(*(*model.rehearsals, summary.rehearse) * spare),
-    ):
+    with nullcontext() if output is None else folder.writing(output, record) as store:
         missing = [j for j in range(record["chunks"]) if not (store and folder.has_chunk(store, j))]
         sizes, finished = np.diff(cuts), list[Chunk]()
         runner["processes"] = sizes[missing].sum() >= _LARGE and not settings.point

@@ -1,6 +1,6 @@
 """What a model is: the settings that it is given, what it must do, and what it returns."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields
 from math import nan
 from typing import Any, Protocol
@@ -93,8 +93,6 @@ class Model(Protocol):
     title: str
     options: tuple[str, ...] = ()
     """Which of engine, prior, shape, target and pool it takes. With pool, it can `learn`."""
-    rehearsals: tuple[Callable[[], None], ...] = ()
-    """Functions that compile kernels which it needs late, for a second process to call early."""
 
     def prepare(self, settings: Settings, table: pd.DataFrame) -> Settings:
         """Refuse what the model cannot do, and settle what depends on the whole input."""

@@ -1,10 +1,8 @@
 """The one way in which this package calls Numba."""
 
 import os
-import subprocess
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
 from functools import cache
 from typing import Any, TypeVar
 
@@ -21,7 +19,6 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # processor or caller to the next, and a seed would no longer fix the result.
 _OPTIONS: dict[str, Any] = {"nopython": True, "nogil": True, "error_model": "numpy"}
 _OPTIONS["no_cfunc_wrapper"] = True
-_ON_MISS: list[Callable[[], None]] = []
 
 
 def kernel(function: Function) -> Function:
@@ -45,34 +42,7 @@ def _compiled(function: Function, options: dict[str, Any]) -> Function:
     return compiled
 
 
-@contextmanager
-def ahead(*rehearsals: Callable[[], Any]) -> Iterator[None]:
-    """If this block must compile, have a second process call `rehearsals` at the same time.
-
-    Each is a function of a module, and calls kernels that the block will need later.
-    """
-    calls = (f"import {f.__module__} as m; m.{f.__name__}()" for f in rehearsals)
-    command, started = [sys.executable, "-c", "\n".join(calls)], list[subprocess.Popen]()
-
-    def start() -> None:
-        if rehearsals and not started and writable_folder():
-            settings = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "LPRLN_QUIET": "1"}
-            with suppress(OSError):
-                started.append(subprocess.Popen(command, env=settings, stderr=subprocess.DEVNULL))
-
-    _ON_MISS.append(start)
-    try:
-        yield
-    finally:
-        _ON_MISS.remove(start)
-        for process in started:
-            process.kill()
-            process.wait()
-
-
 def _announce() -> None:
-    for start in _ON_MISS[:1]:
-        start()
     if not os.environ.get("LPRLN_QUIET") and sys.stderr is not None:
         _announce_once()
 

@@ -9,7 +9,6 @@ import pandas as pd
 from lprln.density import predictive
 from lprln.density.distribution import Distribution
 from lprln.models.base import Settings
-from lprln.models.diagnostics import diagnose
 from lprln.runtime.arrays import Array
 from lprln.runtime.streams import generator
 
@@ -71,14 +70,6 @@ def summarize(draws: Distribution, row: Mapping[str, Any], settings: Settings) -
     else:
         out[0, 0] = means.mean()  # the same expectation, without the tail's noise
     return out
-
-
-def rehearse() -> None:
-    """Compile what every fit ends with."""
-    rng = np.random.default_rng(0)
-    draws = Distribution([0, 1, np.inf], np.ones((8, 2)), [-1, 2])
-    predictive.finite_statistics(draws, predictive.population_sizes(9, 0, 8, rng), rng)
-    diagnose(rng.normal(size=(1, 4, 8)))
 
 
 def table(areas: Sequence[str], statistics: Sequence[str], values: Array) -> pd.DataFrame:

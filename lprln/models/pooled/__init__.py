@@ -11,7 +11,7 @@ from numpy.random import Generator
 
 from lprln.estimates import Area
 from lprln.models.base import Draws, Model, Settings
-from lprln.models.pooled.pool import learn, rehearse
+from lprln.models.pooled.pool import learn
 from lprln.models.pooled.sampler import sample
 
 __all__ = ["Pooled", "learn", "sample"]
@@ -22,7 +22,6 @@ class Pooled(Model):
 
     title = "Pooled model"
     options = ("target", "pool", "shape")
-    rehearsals = (rehearse,)
 
     def learn(self, areas: Sequence[Area], settings: Settings, rng: Generator) -> Any:
         return learn(areas, draws=settings.draws, rng=rng)

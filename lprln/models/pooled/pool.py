@@ -69,12 +69,6 @@ def start() -> Priors:
     return Priors(floats([loadings] * CLASSES), spread, WEIGHTS.copy())
 
 
-def rehearse() -> None:
-    """Compile the Gibbs sampler, by one sweep over areas that say nothing."""
-    sites = Sites.of(np.zeros(FEWEST), np.zeros((FEWEST, TERMS)), floats([np.eye(TERMS)] * FEWEST))
-    run_chain(sites, start(), 1, np.random.default_rng(0))
-
-
 def run_chain(sites: Sites, state: Priors, sweeps: int, rng: np.random.Generator) -> Priors:
     """Move `state`, a single draw, and return where it was after each sweep."""
     trace = Priors(*(np.empty((sweeps, *part.shape)) for part in state))
