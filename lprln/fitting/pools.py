@@ -1,5 +1,6 @@
 """The first stage of a fit whose model pools: form the pools, and learn from each."""
 
+import pickle
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
@@ -72,9 +73,13 @@ def _alike(areas: list[Area], name: str) -> Iterator[list[Area]]:
 
 
 def _learn_pool(task: Task) -> dict[str, Any]:
-    """What the model learned, or how it failed, for each area of one pool."""
+    """Each area of one pool, and what the model learned for it or how it failed.
+
+    The area is kept so that it is checked only once. Pickled, it is about as small as its rows.
+    """
+    checked = task.checked()
     learned: dict[str, Any] = {}
-    for members in _alike(task.areas(), task.settings.model):
+    for members in _alike(task.areas(checked), task.settings.model):
         model = model_of(members[0], task.settings.model)
         rng = generator(task.settings.seed, members[0].id, "region")
         try:
@@ -82,7 +87,7 @@ def _learn_pool(task: Task) -> dict[str, Any]:
         except FAILURES as error:
             shared = error
         learned |= dict.fromkeys((area.id for area in members), shared)
-    return learned
+    return {area.id: (pickle.dumps(area), learned.get(area.id)) for area in checked}
 
 
 def learn(
@@ -94,7 +99,7 @@ def learn(
     runner: dict[str, Any],
     progress: bool,
 ) -> dict[str, Any]:
-    """What the model learns from the pool of each wanted area."""
+    """`_learn_pool` for the pool of each wanted area."""
     if not wanted:
         return {}
     needed = pools[pools.index.isin(wanted)].unique()

@@ -81,12 +81,16 @@ def run(
         runner["processes"] = sizes[missing].sum() >= _LARGE and not settings.point
         wanted = {area for j in missing for area in pooled.index[cuts[j] : cuts[j + 1]]}
         learned = pools.learn(rows, edges, pooled, wanted, settings, runner, progress)
+        if learned:
+            rows = rows.take(np.empty(0, int))  # the checked areas take their place in memory
 
         def tasks() -> Iterator[Task]:
             for j in missing:
                 names = pooled.index[cuts[j] : cuts[j + 1]]
-                own = {name: learned[name] for name in names if name in learned}
-                part = rows.take(slice(*edges[cuts[j : j + 2]]))
+                known = {name: learned.pop(name) for name in names}
+                own = {name: shared for name, (_, shared) in known.items()}
+                checked = [area for area, _ in known.values()]
+                part = checked or rows.take(slice(*edges[cuts[j : j + 2]]))
                 yield Task(part, settings, own, blur or {}, cautions or {})
 
         with (

@@ -1,5 +1,6 @@
 """The work that one core or one Dask worker does: some areas in, a chunk of the fit out."""
 
+import pickle
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -26,19 +27,24 @@ FAILURES = (ArithmeticError, RuntimeError, ValueError)
 class Task:
     """Some areas' estimates, and what a model needs besides."""
 
-    rows: Rows
+    rows: Rows | list[bytes]  # or the areas, pickled, if their pools have checked them already
     settings: Settings
     learned: dict[str, Any] = field(default_factory=dict)  # from each area's pool
     blur: Mapping[str, float] = field(default_factory=dict)  # of the areas cut out of others
     cautions: Mapping[str, Sequence[Caution]] = field(default_factory=dict)  # from a merge
 
-    def areas(self) -> list[Area]:
+    def checked(self) -> list[Area]:
         """The checked records. A point estimate has no use for margins."""
-        checked = areas(
-            self.rows, self.settings.use, not self.settings.point, self.settings.full_count
-        )
+        if isinstance(self.rows, list):
+            return [pickle.loads(area) for area in self.rows]
+        settings = self.settings
+        return list(areas(self.rows, settings.use, not settings.point, settings.full_count))
+
+    def areas(self, checked: list[Area] | None = None) -> list[Area]:
+        """The `checked` records with their shape priors, if the fit has any."""
+        checked = checked or self.checked()
         if self.settings.shape != "acs":
-            return list(checked)
+            return checked
         return [replace(area, shape_prior=shape_prior(area)) for area in checked]
 
 
