@@ -18,7 +18,9 @@ def blurred(draws: Distribution, spread: float, rng: np.random.Generator) -> Dis
     count = draws.shape[0]
     if spread <= 0 or count == 1:
         return draws
-    shift, scale = spread * rng.standard_normal((2, count, 1))
+    # A Latin hypercube, so that the estimate moves little with the noise of the shifts.
+    levels = (np.array([rng.permutation(count), rng.permutation(count)]) + 0.5) / count
+    shift, scale = spread * ndtri(levels)[..., None]
     scores = ndtri(draws.shares.cumsum(axis=1)[:, :-1].clip(0, 1))
     below = ndtr(scores * np.sqrt(1 + spread**2) * np.exp(_SCALE * scale) - shift)
     return Distribution(draws.knots, np.diff(below, prepend=0, append=1).clip(0), draws.tail_index)
