@@ -75,31 +75,31 @@ def table(count: int, rounding: str, seed: int) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["area", "statistic", "from", "to", "estimate", "half"])
 
 
-def gaps(given: pd.DataFrame, **options: int) -> pd.DataFrame:
+def gaps(given: pd.DataFrame, draws: int) -> pd.DataFrame:
     """Each area's status, and its figures' largest gap from the median of their saved draws.
 
     A gap is beyond the rounding, and relative for money. This shares no code with the fit's check.
     """
-    fit = lprln.fit(given.drop(columns="half"), "pooled", full_count=True, **options)
+    fit = lprln.fit(given.drop(columns="half"), "pooled", full_count=True, draws=draws)
     found = fit.areas.set_index("area")[["status", "notes"]].assign(gap=np.nan)
-    for area, draws in fit.distributions():
+    for area, drawn in fit.distributions():
         rows, worst = given[given["area"] == area], 0.0
         size = rows["estimate"][rows["statistic"] == "bin"].sum()
         for statistic, low, high, value, half in rows.iloc[:, 1:].itertuples(index=False):
             unit = value or 1000
             if statistic == "bin":
-                fitted, unit = size * np.diff(draws.cdf([low, high]))[:, 0], size
+                fitted, unit = size * np.diff(drawn.cdf([low, high]))[:, 0], size
             elif statistic == "total":
-                cells = (draws.knots[:-1] >= low) & (draws.knots[:-1] < high)
-                fitted = size * (draws.shares * draws.bin_means()) @ cells
+                cells = (drawn.knots[:-1] >= low) & (drawn.knots[:-1] < high)
+                fitted = size * (drawn.shares * drawn.bin_means()) @ cells
             elif statistic == "quantile":
-                fitted = draws.quantile(high)
+                fitted = drawn.quantile(high)
             elif statistic == "mean":
-                fitted = draws.mean()
+                fitted = drawn.mean()
             elif statistic == "households":
                 continue
             else:
-                fitted, unit = draws.gini() if statistic == "gini" else draws.share(low, high), 1
+                fitted, unit = drawn.gini() if statistic == "gini" else drawn.share(low, high), 1
             worst = max(worst, (abs(np.median(fitted) - value) - half) / unit)
         found.loc[area, "gap"] = worst
     return found

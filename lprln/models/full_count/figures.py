@@ -52,7 +52,8 @@ def usual_steps(areas: Sequence[Area]) -> dict[str, float]:
     found, usual = [_own_steps(area) for area in areas], {}
     for kind in {kind for own in found for kind in own}:
         steps = [own[kind] for own in found if kind in own]
-        usual[kind] = np.quantile(steps, 1 / 2 if kind in _MONEY else 2 / 3, method="higher")
+        level = 1 / 2 if kind in _MONEY else 2 / 3
+        usual[kind] = float(np.quantile(steps, level, method="higher"))
     return usual
 
 
@@ -123,12 +124,12 @@ def check(area: Area, draws: Distribution) -> tuple[Array, list[str]]:
     names += [f"income share from {row[0]:.0%} to {row[1]:.0%}" for row in area.shares]
     names += ["Gini" for _ in area.gini]
     names = [f"its {n} of {v:,.6g}" for n, v in zip(names, [*incomes, *values], strict=True)]
-    if area.bins is not None:
+    if area.bins is not None and area.bins_se is not None:
         shown = ~np.isin(area.knots[:-1], area.suppressed.bins[:, 0])
         found, given = np.diff(draws.cdf(area.knots))[:, shown], area.bins[shown] / area.bins.sum()
         size = given.sum() / found.sum(axis=1)  # each draw's count over the area's
         met.append(
-            (np.abs(size[:, None] * found - given) <= np.max(area.bins_se) + TOLERANCE).all(axis=1)
+            (np.abs(size[:, None] * found - given) <= area.bins_se.max() + TOLERANCE).all(axis=1)
         )
         names.append("its bins")
         if len(area.bin_means) and np.isfinite(area.suppressed.mean).any():
@@ -137,4 +138,5 @@ def check(area: Area, draws: Distribution) -> tuple[Array, list[str]]:
             names.append("the bounds on its mean")
     table = np.column_stack(met)
     rates = table.mean(axis=0)
-    return table.all(axis=1), [names[k] for k in np.argsort(rates, kind="stable") if rates[k] < 1]
+    missed = [names[k] for k in np.argsort(rates, kind="stable") if rates[k] < 1]
+    return table.min(axis=1), missed

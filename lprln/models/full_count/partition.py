@@ -72,10 +72,10 @@ def _cuts(area: Area) -> tuple[Array, Array]:
         raise ValueError("no figure is an amount of money")
     for level, income, half in sorted(area.quantiles, key=lambda row: abs(row[0] - 0.5)):
         if area.bins_se is not None and income not in incomes:  # an edge's level may give way
-            for k in np.flatnonzero(np.isin(incomes, area.knots[1:-1])):
-                side = np.sign(incomes[k] - income)
-                if -area.bins_se.max() - TOLERANCE / 2 < side * (levels[k] - level) < _TIE:
-                    levels[k] = level + side * _TIE
+            for edge in np.flatnonzero(np.isin(incomes, area.knots[1:-1])):
+                side = np.sign(incomes[edge] - income)
+                if -area.bins_se.max() - TOLERANCE / 2 < side * (levels[edge] - level) < _TIE:
+                    levels[edge] = level + side * _TIE
         k = int(np.searchsorted(levels, level))
         low, high = incomes[k - 1], incomes[k]
         room = min(level - levels[k - 1], levels[k] - level)
