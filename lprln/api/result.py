@@ -99,6 +99,7 @@ class Fit:
         areas: Areas = None,
         output: PathLike | None = None,
         boundaries: Any = None,
+        rank: bool = False,
     ) -> pd.DataFrame:
         """Any statistics, with their intervals.
 
@@ -123,6 +124,9 @@ class Fit:
             By default every fitted area.
         output : path, optional
             Also write the table, as .csv, .xlsx, .parquet or, given `boundaries`, .gpkg.
+        rank : bool
+            Add each estimate's ``rank`` among the table's areas, with 1 the highest, and its 95%
+            interval from the joint draws, ``rank_lower`` to ``rank_upper``.
 
         Returns
         -------
@@ -144,7 +148,7 @@ class Fit:
         areas = areas if areas is None else dict.fromkeys(area_names(areas))
         stored = self._stored if dollars is None else self.in_dollars(dollars, index)._stored
         wanted = table.request(stored, stored.select(areas), statistic, below, bands, counts)
-        found = table.table(stored, wanted, areas).drop(columns="median")
+        found = table.table(stored, wanted, areas, rank).drop(columns="median")
         found = table.widen(found, stored.rows["name"]) if wide else found
         found = table.marked(found, stored)
         export.write(found, output, boundaries)

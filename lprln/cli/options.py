@@ -68,6 +68,7 @@ def add_question_options(parser: argparse.ArgumentParser) -> None:
     add("--statistic", metavar="NAMES", help="such as p50,p12.5,p90/p10,s80/s20,palma,theil,gini")
     add("--below", metavar="INCOMES|FILE", help="limits: 30000,60000, or a file of them by area")
     add("--index", metavar="FILE", help="a price index of your own: year, level")
+    add("--rank", action="store_true", help="add ranks, 1 the highest, with their 95%% intervals")
     add("--wide", action="store_true", help="one row an area, to join to a map")
     add("-o", "--output", metavar="FILE", help="write .csv, .xlsx, .parquet or .gpkg")
     add("--boundaries", metavar="FILE", help="the areas' polygons, for a .gpkg")

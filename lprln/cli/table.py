@@ -13,7 +13,7 @@ def register(commands: Any) -> None:
     about = "percentiles, shares and counts below a limit, and measures of inequality"
     parser = commands.add_parser("table", help=about, description=f"Print {about}, as CSV.")
     add = parser.add_argument
-    add("fit", metavar="DIR", help="a folder written by lprln fit or lprln combine")
+    add("fit", metavar="DIR", help="a folder written by lprln fit, combine or series")
     add_question_options(parser)
     add("--bands", action="store_true", help="add the shares between consecutive limits")
     add("--counts", action="store_true", help="add each share as a number of households")
@@ -21,14 +21,36 @@ def register(commands: Any) -> None:
     parser.set_defaults(run=run)
 
 
+def _by_year(arguments: argparse.Namespace, options: dict[str, Any]) -> Any:
+    """The table of each period of a series, as one."""
+    from lprln.api.result import Fit
+    from lprln.questions import export, table
+    from lprln.storage.series import by_year
+
+    fits = by_year(arguments.fit)
+    inputs = [fit.record.get("inputs") for fit in fits.values()]
+    export.check(arguments.output, arguments.boundaries, *options.values(), inputs)
+    tables = {year: Fit(fit).table(arguments.statistic, **options) for year, fit in fits.items()}
+    found = table.with_years(tables)
+    export.write(found, arguments.output, arguments.boundaries)
+    prices = found.attrs["price_year"] or "each period's own year: for one year's, give --dollars"
+    print(f"Incomes and limits are in the prices of {prices}.", file=sys.stderr)
+    return found
+
+
 def run(arguments: argparse.Namespace) -> None:
     """Print or write the table."""
     import lprln
     from lprln.runtime.files import to_csv
+    from lprln.storage.series import is_series
 
-    names = ["below", "bands", "counts", "dollars", "index", "wide", "output", "boundaries"]
+    names = ["below", "bands", "counts", "dollars", "index", "wide", "rank"]
     options = {name: getattr(arguments, name) for name in names}
-    table = lprln.load(arguments.fit).table(arguments.statistic, **options)
+    if is_series(arguments.fit):
+        table = _by_year(arguments, options)
+    else:
+        options |= {"output": arguments.output, "boundaries": arguments.boundaries}
+        table = lprln.load(arguments.fit).table(arguments.statistic, **options)
     if arguments.output is None:
         to_csv(table, sys.stdout)
     elif arguments.output.lower().endswith(".csv") and table["area"].str.match(r"0\d+$").any():

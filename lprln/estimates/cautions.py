@@ -137,6 +137,15 @@ KINDS = {
         "one fit to the other's tracts with lprln combine first.",
         "boundaries may differ",
     ),
+    "series_redrawn": Kind(
+        "Tracts were redrawn in {year}, and one can keep its id while its boundary moves: carry "
+        "the earlier fits to the later tracts with lprln combine, and run lprln series on those.",
+        "boundaries may differ",
+    ),
+    "same_ids": Kind(
+        "Tracts were redrawn in {year}. Both periods have the same ids, and the series takes each "
+        "for the same place, though a boundary can move while its id stays."
+    ),
     "universes": Kind(
         "The first fit counts {first}, and the second {second}.", "{first} against {second}"
     ),
@@ -147,6 +156,10 @@ KINDS = {
     "scales": Kind(
         "{why}: check that both are in the same units, such as annual and not monthly incomes.",
         "units may differ",
+    ),
+    "separate": Kind(
+        "The periods were fitted apart, so where samples are small, as in tracts, the largest "
+        "changes are mostly noise: fit them together with lprln series."
     ),
     "pooled": Kind(
         "Pooling draws each area toward the others, so a difference that is one area's own is "

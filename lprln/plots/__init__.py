@@ -11,5 +11,6 @@ Examples
 from lprln.plots.curves import cdf, density, lorenz
 from lprln.plots.intervals import coefficients, ranking
 from lprln.plots.maps import choropleth
+from lprln.plots.paths import path
 
-__all__ = ["cdf", "choropleth", "coefficients", "density", "lorenz", "ranking"]
+__all__ = ["cdf", "choropleth", "coefficients", "density", "lorenz", "path", "ranking"]

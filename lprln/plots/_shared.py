@@ -37,9 +37,16 @@ def money(units: Mapping[str, Any]) -> str:
 def label(statistic: str, units: Mapping[str, Any]) -> str:
     """A statistic's name, for an axis."""
     words = vocabulary.label(statistic, units.get("universe") or "households")
+    if units.get("percent"):
+        return f"{words}: difference in per cent"
     if vocabulary.is_money(statistic):
         words += money(units)
     return f"{words}: difference" if units.get("difference") else words
+
+
+def is_difference(rows: pd.DataFrame) -> bool:
+    """Whether a table is one of `compare`'s, even if it was saved and read again."""
+    return "second" in rows or bool(rows.attrs.get("difference"))
 
 
 def require(table: pd.DataFrame, *columns: str) -> None:
@@ -60,4 +67,6 @@ def one_statistic(results: Fit | pd.DataFrame, statistic: str) -> pd.DataFrame:
     if rows.empty:
         known = listing(table[column].unique(), most=30)
         raise InputError(f"There is no {statistic!r} to plot, only {known}.")
+    if "year" in rows and rows["year"].nunique() > 1:
+        raise InputError("The table has several years: plot one of them, or what compare gives.")
     return rows.reindex(columns=rows.columns.union(["lower", "upper"], sort=False))

@@ -18,7 +18,9 @@ from shapely.plotting import patch_from_polygon
 from lprln.api.result import Fit
 from lprln.census.boundaries import labelled
 from lprln.errors import listing, warn
-from lprln.plots._shared import label, one_statistic, thousands
+from lprln.plots._shared import is_difference, label, one_statistic, thousands
+
+_COLOURED = 0.99  # of the differences, so that a few wild ones do not leave the rest pale
 
 
 def _near(shapes: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
@@ -43,14 +45,17 @@ def _panel(
     ax.set_aspect(1 / np.cos(np.radians((south + north) / 2)) if degrees else 1)
     ax.set_axis_off()
     ax.set_title(title, parse_math=False, fontsize="medium", wrap=True)
-    ax.figure.colorbar(shapes, ax=ax, location="bottom", shrink=0.8, pad=0.02, format=thousands())
+    extend = "both" if (np.abs(norm(values.dropna()) - 0.5) > 0.5 + 1e-9).any() else "neither"
+    bar: dict[str, Any] = {"location": "bottom", "shrink": 0.8, "pad": 0.02, "extend": extend}
+    ax.figure.colorbar(shapes, ax=ax, format=thousands(), **bar)
 
 
 def choropleth(results: Fit | pd.DataFrame, statistic: str, boundaries: Any) -> list[Axes]:
     """Map a statistic beside its uncertainty, the width of its 95% interval.
 
-    A difference is mapped beside itself, with grey where its interval includes zero. Areas
-    that are tiny, partial, doubtful or unconverged are hatched.
+    A change, or any difference, is mapped on a scale centred on zero, with rises in blue, and
+    again with grey where its interval includes zero. Areas that are
+    tiny, partial, doubtful or unconverged are hatched.
 
     Parameters
     ----------
@@ -72,10 +77,18 @@ def choropleth(results: Fit | pd.DataFrame, statistic: str, boundaries: Any) -> 
     values, width = rows["estimate"], rows["upper"] - rows["lower"]
     panels = [(values, "crest", Normalize(), title)]
     panels.append((width, "flare", Normalize(), "Width of its 95% interval"))
-    if "probability" in rows:
-        norm, clear = CenteredNorm(), values.where(rows["lower"] * rows["upper"] > 0)
+    if is_difference(rows):
+        norm = CenteredNorm(halfrange=values.abs().quantile(_COLOURED, "higher") or 1)
+        clear = values.where((rows["lower"] > 0) | (rows["upper"] < 0))
         panels = [(values, "vlag_r", norm, title)]
-        panels.append((clear, "vlag_r", norm, "Where the 95% interval excludes zero"))
+        panels.append(
+            (
+                clear,
+                "vlag_r",
+                norm,
+                "The same, but grey where unsure: the 95% interval includes zero",
+            )
+        )
     panels = panels[: 1 + width.notna().any()]
     size = (3.5 * len(panels), 3.8)
     grid = plt.subplots(1, len(panels), figsize=size, layout="compressed", squeeze=False)[1][0]

@@ -1,6 +1,6 @@
 """Differences between two fits of the same areas, or between two areas of one fit."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from lprln.errors import InputError, listing, warn
 from lprln.estimates.cautions import Caution, brief, grave
 from lprln.models.base import Settings
 from lprln.models.series.periods import Period, same_households
-from lprln.questions import export, table
+from lprln.questions import export, ranks, table
 from lprln.questions.answers import answer, in_batches
 from lprln.questions.prices import in_dollars
 from lprln.questions.printing import results
@@ -19,7 +19,7 @@ from lprln.runtime.arrays import Array
 from lprln.runtime.files import PathLike
 from lprln.runtime.streams import generator
 from lprln.storage import summary
-from lprln.storage.series import paired
+from lprln.storage.series import by_year, is_series, paired
 from lprln.storage.stored import Stored, area_names, contents
 
 if TYPE_CHECKING:
@@ -32,6 +32,7 @@ _PAIRS = 2000  # of draws, in different pairings if there are fewer
 _SMALL = ("tract", "block group")
 # Times, between typical medians. A month is 4.3 weeks, and a year 12 months.
 _OTHER_SCALE = 3
+_NO_BASE = "no percentage, since the first may be zero or less"
 
 
 def _same_prices(
@@ -74,7 +75,11 @@ def _unlike(fits: Sequence[Stored], both: pd.Index, small: bool) -> Iterator[Cau
     # The census of 2000 asked about 1999.
     drawn = {max(settings.year, 2000) // 10 for settings in (one, other) if settings.year}
     if small and len(drawn) > 1 and not (one.combined or other.combined):
-        yield Caution("redrawn", year=10 * max(drawn))
+        if not paired(*fits):
+            yield Caution("redrawn", year=10 * max(drawn))
+        else:  # lprln series has said whether the ids show a redrawing
+            same = set(fits[0].rows.index) == set(fits[1].rows.index)
+            yield Caution("same_ids" if same else "series_redrawn", year=10 * max(drawn))
     if one.universe and other.universe and one.universe != other.universe:
         yield Caution("universes", first=one.universe, second=other.universe)
     if one.model != other.model:
@@ -98,19 +103,49 @@ def _both(first: str, second: str) -> str:
     return "; ".join(f"{side}: {words}" for side, words in sides if words)
 
 
-def _differences(pair: Sequence[Array], shuffle: bool, shrink: float, seed: int) -> Array:
-    """The sd, interval and chance of a rise from two sets of draws, by area and statistic."""
-    first, second = pair
-    rng, count = generator(seed, "pairs"), max(first.shape[-1], second.shape[-1])
-    if shuffle:
-        count = max(count, _PAIRS)
-        first, second = (v[..., rng.permutation(count) % v.shape[-1]] for v in (first, second))
+def _change(first: Array, second: Array, percent: bool) -> Array:
+    """Second less first, or 100 (second / first - 1), which needs a first above zero."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        if percent:
+            return 100 * (second - first) / np.where(first > 0, first, 0)
+        return second - first
+
+
+def _changes(
+    fits: Sequence[Stored], rows: Sequence[pd.DataFrame], overlap: float, percent: bool
+) -> tuple[ranks.DrawsOf, int]:
+    """A function that draws the change in some of the first fit's rows, and its number of draws.
+
+    The draws of all areas go together by number.
+    """
+    count = max(fit.settings.keep for fit in fits)
+    turnover = 1.0  # the part of a finite population's chance that does not cancel in a change
+    orders: list[Any] = [slice(None)] * 2
+    if paired(*fits):
+        periods = [Period(fit.settings.year or 0, fit.settings.period or 5) for fit in fits]
+        turnover = 1 - same_households(periods)[0, 1]
+    elif fits[0] is not fits[1]:  # within one fit, a draw of one area goes with that of another
+        rng, count = generator(fits[0].settings.seed, "pairs"), max(count, _PAIRS)
+        orders = [rng.permutation(count) % fit.settings.keep for fit in fits]
+
+    def draws_of(some: pd.DataFrame, wanted: Sequence[Statistic]) -> Array:
+        others = rows[1].iloc[rows[0].index.get_indexer(some.index)]
+        first = answer(fits[0], some, wanted, "first", turnover).values[..., orders[0]]
+        second = answer(fits[1], others, wanted, "second", turnover).values[..., orders[1]]
+        change = _change(first, second, percent)
+        if not overlap:
+            return change
+        with np.errstate(invalid="ignore"):
+            middle = np.median(np.nan_to_num(change), axis=-1, keepdims=True)
+            return middle + np.sqrt(1 - overlap) * (change - middle)
+
+    return draws_of, count
+
+
+def _described(change: Array) -> Array:
+    """The sd, interval and chance of a rise from draws of a change, by area and statistic."""
     with np.errstate(invalid="ignore"):
-        change = second - first
-        if shrink < 1:
-            middle = np.median(change, axis=-1, keepdims=True)
-            change = middle + shrink * (change - middle)
-        out = summary.describe(change.reshape(-1, count)).reshape(*change.shape[:2], -1)
+        out = summary.describe(change.reshape(-1, change.shape[-1])).reshape(*change.shape[:2], -1)
         out[..., 4] = np.mean(change > 0, axis=-1) + np.mean(change == 0, axis=-1) / 2
         # As for one area, a few wild draws must not set the spread.
         robust = summary.spread(change)
@@ -120,36 +155,58 @@ def _differences(pair: Sequence[Array], shuffle: bool, shrink: float, seed: int)
 
 
 def _compared(
-    fits: Sequence[Stored], rows: Sequence[pd.DataFrame], wanted: list[Statistic], overlap: float
-) -> Array:
-    ends = [table.numbers(*pair, wanted)[..., 0] for pair in zip(fits, rows, strict=True)]
-    out = np.full((*ends[0].shape, len(COLUMNS)), np.nan)
-    out[..., :3] = np.stack([*ends, ends[1] - ends[0]], axis=-1)
+    fits: Sequence[Stored],
+    rows: Sequence[pd.DataFrame],
+    wanted: list[Statistic],
+    overlap: float,
+    percent: bool,
+    rank: bool,
+) -> pd.DataFrame:
+    """`COLUMNS`, any ranks and the reasons for blanks, with a row for each area and statistic."""
+    first, second = (table.numbers(*pair, wanted)[..., 0] for pair in zip(fits, rows, strict=True))
+    out = np.full((*first.shape, len(COLUMNS)), np.nan)
+    out[..., :3] = np.stack([first, second, _change(first, second, percent)], axis=-1)
+    draws_of, count = _changes(fits, rows, overlap, percent)
+    point = any(fit.settings.point for fit in fits)
+    if not point:
+        parts = in_batches(rows[0], lambda some: _described(draws_of(some, wanted)))
+        out[..., 3:] = np.concatenate(list(parts))
+    out[~np.isfinite(out)] = np.nan
+    found = pd.DataFrame(out.reshape(-1, len(COLUMNS)), columns=COLUMNS)
+    if rank:
+        places = ranks.ranks(out[..., 2], rows[0], wanted, draws_of, 1 if point else count)
+        found[ranks.COLUMNS] = places
+    lacking = np.isnan(out[..., : 3 if point else None]).max(axis=-1)
+    baseless = lacking & np.isfinite(second - first) & percent
+    found = table.noted(found, table.reasons(lacking & ~baseless, rows[0], wanted))
+    return table.noted(found, table.reasons(baseless, rows[0], wanted, _NO_BASE))
 
-    turnover = 1.0  # the part of a finite population's chance that does not cancel in a change
-    if paired(*fits):
-        periods = [Period(fit.settings.year or 0, fit.settings.period or 5) for fit in fits]
-        turnover = 1 - same_households(periods)[0, 1]
 
-    def work(some: pd.DataFrame) -> Array:
-        others = rows[1].iloc[rows[0].index.get_indexer(some.index)]
-        sides = (fits[0], some, wanted, "first"), (fits[1], others, wanted, "second")
-        pair = [answer(*side, turnover) for side in sides]
-        # Within one fit, a draw of one area goes with the same draw of another.
-        options = (
-            fits[0] is not fits[1] and not paired(*fits),
-            np.sqrt(1 - overlap),
-            fits[0].settings.seed,
-        )
-        return _differences([one.values for one in pair], *options)
+def _flagged(found: pd.DataFrame, together: bool) -> dict[str, Any]:
+    """How many intervals exclude zero, by statistic, and how many of those may mislead."""
+    clear, statistics = (found["lower"] > 0) | (found["upper"] < 0), found["statistic"]
+    counts = {"flagged": clear.groupby(statistics, sort=False).sum().to_dict()}
+    if not together:
+        return counts | {"by_chance": 0.05 * found["area"].nunique()}
+    # A series has taken the noise out, so 5% would be far too many.
+    wrong = np.minimum(found["probability"], 1 - found["probability"]).where(clear)
+    return counts | {"wrong_sign": wrong.groupby(statistics, sort=False).sum().to_dict()}
 
-    if not any(fit.settings.point for fit in fits):
-        out[..., 3:] = np.concatenate(list(in_batches(rows[0], work)))
-    return np.where(np.isfinite(out), out, np.nan)
+
+def _of_the_method(one: Stored, other: Stored) -> Iterator[Caution]:
+    """The one caution that the way in which the fits were made calls for, if any does."""
+    surveys = [fit.settings for fit in (one, other) if not fit.select(None)["exact"].all()]
+    if paired(one, other):
+        return
+    years = {settings.year for settings in surveys} - {None}
+    if len(years) == 2 and len({(settings.group, settings.universe) for settings in surveys}) == 1:
+        yield Caution("separate")
+    elif any(settings.model == "pooled" and settings.pool != "none" for settings in surveys):
+        yield Caution("pooled")
 
 
 def compare(
-    first: "Fit | PathLike",
+    first: "Fit | PathLike | Mapping[int, Fit]",
     second: "Fit | PathLike | None" = None,
     statistic: Names = None,
     *,
@@ -159,12 +216,16 @@ def compare(
     wide: bool = False,
     output: PathLike | None = None,
     boundaries: Any = None,
+    percent: bool = False,
+    rank: bool = False,
 ) -> pd.DataFrame:
     """Did it change? Two periods or two groups for the same areas, or two areas of one fit.
 
     Parameters
     ----------
     first, second : Fit, or the folder of one
+        For change over time, give two periods of a `series`. A series alone, or its folder,
+        stands for its first period and its last.
     statistic : str or list of str, optional
         As for `Fit.table`. By default P10, the median, P90, the mean and the Gini.
     areas : list of str, optional
@@ -173,6 +234,11 @@ def compare(
         A price index of your own, as for `Fit.in_dollars`.
     below, wide, output, boundaries
         As for `Fit.table`. Limits are in the later year's dollars.
+    percent : bool
+        Give the change as 100 (second / first - 1), in the same prices. For a share that is a
+        percentage of the first share, and not percentage points.
+    rank : bool
+        Rank the changes, as `Fit.table` ranks its estimates: 1 is the largest rise.
 
     Returns
     -------
@@ -181,6 +247,8 @@ def compare(
         ``sd``, its 95% interval and the ``probability`` of a rise. Incomes are in the later
         year's dollars, if both years are known. ``attrs["flagged"]`` counts the intervals that
         exclude zero, by statistic, and ``attrs["by_chance"]`` how many would with no change.
+        A series has ``attrs["wrong_sign"]`` instead: how many of them, by their probabilities,
+        are expected to point the wrong way.
         A column ``note`` holds any cautions, on either side or on the comparison.
 
     Examples
@@ -191,14 +259,23 @@ def compare(
     >>> bool(change["probability"][0] > 0.99)
     True
     """
-    one, overlap, said = contents(first), 0.0, list[Caution]()
-    other = one if second is None else contents(second)
+    if second is None and is_series(first):
+        periods = list(by_year(first).values())
+        if len(periods) < 2:
+            raise InputError("A series needs two or more fits.")
+        one, other = periods[0], periods[-1]
+    else:
+        one = contents(first)  # type: ignore[arg-type]
+        other = one if second is None else contents(second)
+    overlap, said = 0.0, list[Caution]()
     export.check(output, boundaries, below, index, [f.record.get("inputs") for f in (one, other)])
     chosen = [areas] if isinstance(areas, str) and areas in one.rows.index else areas
     chosen = names(chosen) if chosen is None or isinstance(chosen, str) else area_names(chosen)
-    if second is None:
+    if second is None and one is other:
+        if rank:
+            raise InputError("One difference has no rank: give two fits, or use lprln table.")
         if len(set(chosen)) != 2 or len(chosen) != 2:
-            raise InputError("Give two fits, or one fit and two of its areas.")
+            raise InputError("Give a series, two fits, or one fit and two of its areas.")
         fits, labels = (one, one), [f"{chosen[1]} - {chosen[0]}"]
         rows = [one.select([area]) for area in chosen]
     else:
@@ -219,9 +296,7 @@ def compare(
         fits, labels = _same_prices(one, other, index, said), list(dict.fromkeys(chosen or both))
         said += _unlike(fits, both, small)
         rows = [fit.select(labels) for fit in fits]
-    pooled = [fit for fit in fits if fit.settings.model == "pooled" and fit.settings.pool != "none"]
-    if not all(fit.rows["exact"].all() for fit in pooled) and not paired(one, other):
-        said.append(Caution("pooled"))
+    said += _of_the_method(one, other)
     for caution in said:
         warn(caution.sentence)
     listed = pd.concat(rows)
@@ -229,20 +304,16 @@ def compare(
     wanted = table.request(
         fits[1], listed, names(statistic) or (None if below is not None else _USUAL), below
     )
-    values = _compared(fits, rows, wanted, overlap)
-
-    found = pd.DataFrame(values.reshape(-1, len(COLUMNS)), columns=COLUMNS)
+    found = _compared(fits, rows, wanted, overlap, percent, rank)
     found.insert(0, "area", np.repeat(np.array(labels, dtype=object), len(wanted)))
     found.insert(1, "statistic", [statistic.name for statistic in wanted] * len(labels))
-    point = any(fit.settings.point for fit in fits)
-    lacking = np.isnan(values[..., : 3 if point else None]).max(axis=-1)
-    found = table.noted(found, table.reasons(lacking, rows[0], wanted))
     own = [table.own_cautions(side, wanted).ravel() for side in rows]
     found = table.noted(found, map(_both, *own))
-    clear = ((found["lower"] > 0) | (found["upper"] < 0)).groupby(found["statistic"], sort=False)
     facts = fits[1].settings.units() | {"difference": True}
-    if not point:
-        facts |= {"flagged": clear.sum().to_dict(), "by_chance": 0.05 * len(labels)}
+    if percent:
+        facts["percent"] = True
+    if not any(fit.settings.point for fit in fits):
+        facts |= _flagged(found, paired(one, other))
     found = table.widen(found, fits[1].rows["name"]) if wide else found
     sides = (side["cautions"].map(brief) for side in rows)
     words = dict(zip(labels, map(_both, *sides), strict=True))

@@ -15,6 +15,7 @@ from lprln.runtime.protection import protect
 
 _SHEET_ROWS = 1_048_575
 _LAYER = "lprln"
+_QGIS_TYPES = {"f": '"Real"', "i": '"Integer"'}
 
 
 def _csv(table: pd.DataFrame, path: Path, _: Any) -> None:
@@ -116,6 +117,6 @@ def write(table: pd.DataFrame, output: PathLike | None, boundaries: Any = None) 
     types = path.with_suffix(".csvt")
     if path.suffix.lower() == ".csv" and ("statistic" not in table or types.exists()):
         # QGIS takes the columns' types from this file, and so keeps an id's leading zero.
-        kinds = ('"Real"' if kind.kind == "f" else '"String"' for kind in table.dtypes)
+        kinds = (_QGIS_TYPES.get(kind.kind, '"String"') for kind in table.dtypes)
         with atomic(types) as scratch:
             scratch.write_text(",".join(kinds) + "\n", encoding="utf-8")

@@ -1,6 +1,6 @@
 """Any statistics of a fit's areas, with their intervals."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from lprln.density.predictive import STATISTICS
 from lprln.errors import InputError, listing, warn
 from lprln.estimates import cautions
-from lprln.questions import vocabulary
+from lprln.questions import ranks, vocabulary
 from lprln.questions.answers import Answers, answer, in_batches
 from lprln.questions.limits import read_limits
 from lprln.questions.vocabulary import KINDS, Names, Statistic
@@ -76,11 +76,13 @@ def numbers(stored: Stored, rows: pd.DataFrame, wanted: Sequence[Statistic]) -> 
     return out
 
 
-def reasons(lacking: Array, rows: pd.DataFrame, wanted: Sequence[Statistic]) -> Array:
+def reasons(
+    lacking: Array, rows: pd.DataFrame, wanted: Sequence[Statistic], why: str = ""
+) -> Array:
     """Why a number is `lacking`, for each area and statistic, with one warning for each reason."""
     notes = np.full(lacking.shape, "", dtype=object)
     for s, one in enumerate(wanted):
-        notes[lacking[:, s], s] = KINDS[one.kind].blank
+        notes[lacking[:, s], s] = why or KINDS[one.kind].blank
         if one.kind == "count":
             notes[lacking[:, s] & rows["households"].isna(), s] = "no household count"
         for reason in dict.fromkeys(notes[lacking[:, s], s]):
@@ -144,11 +146,40 @@ def widen(long: pd.DataFrame, names: pd.Series) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def table(stored: Stored, wanted: Sequence[Statistic], areas: Areas = None) -> pd.DataFrame:
+def with_years(tables: Mapping[int, pd.DataFrame]) -> pd.DataFrame:
+    """The tables of a series' periods as one, with `year`. Prices that differ are noted."""
+    prices = {own.attrs.get("price_year") for own in tables.values()}
+    parts = []
+    for year, own in tables.items():
+        part = pd.DataFrame(own).copy()
+        part.insert(2 if "name" in part else 1, "year", year)
+        parts.append(
+            noted(part, f"in the prices of {own.attrs['price_year']}" if len(prices) > 1 else "")
+        )
+    found = pd.concat(parts, ignore_index=True)
+    found = found.fillna({name: "" for name in found if name.endswith("note")})
+    found = found[sorted(found.columns, key=lambda name: name == "note")]
+    found.attrs = own.attrs | {"price_year": prices.pop() if len(prices) == 1 else None}
+    if marks := [area for own in tables.values() for area in own.attrs.get("marked", ())]:
+        found.attrs["marked"] = list(dict.fromkeys(marks))
+    return found
+
+
+def table(
+    stored: Stored, wanted: Sequence[Statistic], areas: Areas = None, rank: bool = False
+) -> pd.DataFrame:
     """A row for each area and statistic, with the notes on single numbers. See also `marked`."""
     rows = stored.select(areas)
     values = numbers(stored, rows, wanted)
     found = summary.table(list(rows.index), [one.name for one in wanted], values)
+    if rank:
+        found[ranks.COLUMNS] = ranks.ranks(
+            values[..., 0],
+            rows,
+            wanted,
+            lambda *some: answer(stored, *some).values,
+            stored.settings.keep,
+        )
     lacking = np.isnan(values[..., : 1 if stored.settings.point else 4]).max(axis=-1)
     return noted(noted(found, reasons(lacking, rows, wanted)), own_cautions(rows, wanted).ravel())
 
