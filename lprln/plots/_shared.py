@@ -1,5 +1,6 @@
 """What the figures have in common."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -39,7 +40,7 @@ def label(statistic: str, units: Mapping[str, Any]) -> str:
     words = vocabulary.label(statistic, units.get("universe") or "households")
     if units.get("percent"):
         return f"{words}: difference in per cent"
-    if vocabulary.is_money(statistic):
+    if vocabulary.is_money(statistic) or re.search(r"(cdf|band)(_\d+)+$", statistic):
         words += money(units)
     return f"{words}: difference" if units.get("difference") else words
 

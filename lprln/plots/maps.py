@@ -20,7 +20,7 @@ from lprln.census.boundaries import labelled
 from lprln.errors import listing, warn
 from lprln.plots._shared import is_difference, label, one_statistic, thousands
 
-_COLOURED = 0.99  # of the differences, so that a few wild ones do not leave the rest pale
+_COLOURED = 0.98  # of the differences, so that a few wild ones do not leave the rest pale
 
 
 def _near(shapes: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
@@ -33,7 +33,7 @@ def _near(shapes: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
 def _panel(
     outlines: list[Path], values: pd.Series, palette: str, norm: Normalize, title: str, ax: Axes
 ) -> None:
-    colours = sns.color_palette(palette, as_cmap=True).with_extremes(bad="0.85")
+    colours = sns.color_palette(palette, as_cmap=True).with_extremes(bad="0.8")
     style: dict[str, Any] = {"edgecolor": "white", "linewidth": 0.15 if len(outlines) < 500 else 0}
     shapes = PathCollection(outlines, cmap=colours, norm=norm, **style)
     shapes.set_array(np.ma.masked_invalid(values.to_numpy(dtype=float)))
@@ -54,8 +54,8 @@ def choropleth(results: Fit | pd.DataFrame, statistic: str, boundaries: Any) -> 
     """Map a statistic beside its uncertainty, the width of its 95% interval.
 
     A change, or any difference, is mapped on a scale centred on zero, with rises in blue, and
-    again with grey where its interval includes zero. Areas that are
-    tiny, partial, doubtful or unconverged are hatched.
+    again with grey where its interval includes zero. Areas that are tiny, partial, doubtful or
+    unconverged are hatched.
 
     Parameters
     ----------
@@ -80,13 +80,13 @@ def choropleth(results: Fit | pd.DataFrame, statistic: str, boundaries: Any) -> 
     if is_difference(rows):
         norm = CenteredNorm(halfrange=values.abs().quantile(_COLOURED, "higher") or 1)
         clear = values.where((rows["lower"] > 0) | (rows["upper"] < 0))
-        panels = [(values, "vlag_r", norm, title)]
+        panels = [(values, "RdBu", norm, title)]
         panels.append(
             (
                 clear,
-                "vlag_r",
+                "RdBu",
                 norm,
-                "The same, but grey where unsure: the 95% interval includes zero",
+                "Grey: unsure, as the 95% interval spans 0",
             )
         )
     panels = panels[: 1 + width.notna().any()]
