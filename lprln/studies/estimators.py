@@ -1,17 +1,19 @@
 """The estimators that the studies compare, behind one function, and the losses that score them."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lprln.api.fit import fit
 from lprln.density.distribution import Distribution
+from lprln.density.population import Population
 from lprln.density.predictive import SHARES, STATISTICS
 from lprln.errors import InputError, check_choice
 from lprln.estimates import areas
 from lprln.models.prln import CAP
+from lprln.questions.vocabulary import Statistic, parse
 from lprln.runtime.arrays import Array
 from lprln.studies.baselines import linear, midpoint
 
@@ -32,34 +34,14 @@ Estimator = Callable[[pd.DataFrame], pd.DataFrame]
 _GROUPS = {levels: name.removeprefix("share_") for name, levels in SHARES.items()}
 
 
-class Target(NamedTuple):
-    """A statistic to predict, in the terms of the table of estimates."""
-
-    statistic: str
-    lower: float = 0.0
-    upper: float = 0.0
-
-    @property
-    def name(self) -> str:
-        """Its name in summaries, such as ``p20``, ``share_q1`` or ``mean_top5``."""
-        if self.statistic in ("gini", "quantile"):
-            return "gini" if self.statistic == "gini" else f"p{100 * self.upper:.10g}"
-        levels = round(self.lower, 9), round(self.upper, 9)
-        group = _GROUPS.get(levels, f"p{100 * self.lower:g}_p{100 * self.upper:g}")
-        return f"{self.statistic.removeprefix('share_')}_{group}"
-
-    def of(self, distribution: Distribution, capped: bool = False) -> Array:
-        """Its value in each draw. `capped` applies PRLN's cap on top incomes to sums."""
-        if self.statistic == "quantile":
-            return distribution.quantile(self.upper)
-        if capped and np.isinf(distribution.knots[-1]):
-            distribution = distribution.capped(CAP * distribution.knots[-2])
-        if self.statistic == "gini":
-            return distribution.gini()
-        share = distribution.share(self.lower, self.upper)
-        if self.statistic == "share":
-            return share
-        return share * distribution.mean() / (self.upper - self.lower)
+def statistic_of(published: str, lower: float, upper: float) -> Statistic:
+    """What a row of the table of estimates is of, such as ``p20``, ``share_q1`` or ``mean_q1``."""
+    if published in ("gini", "quantile"):
+        return parse("gini" if published == "gini" else f"p{100 * upper:.10g}", {})
+    group = _GROUPS.get((round(lower, 9), round(upper, 9)), f"p{100 * lower:g}_p{100 * upper:g}")
+    if published == "share":
+        return Statistic(f"share_{group}", "income_share", lower, upper)
+    return Statistic(f"mean_{group}", "group_mean", lower, upper)
 
 
 def check_models(models: str | Iterable[str], extra: Mapping[str, Estimator]) -> tuple[str, ...]:
@@ -78,34 +60,36 @@ def _interpolate(model: str, estimates: pd.DataFrame) -> Iterator[tuple[str, Dis
     for area in areas(estimates, USE, need_errors=False):
         if area.bins is not None:
             mean = area.mean[0, 0] if len(area.mean) else np.nan
-            yield area.id, BASELINES[model](area.knots, area.bins, mean)
+            yield area.id, BASELINES[model](area.knots, area.bins, mean)[None]
 
 
 def _summarise(
-    distributions: Iterable[tuple[str, Distribution]], targets: list[Target], capped: bool = False
+    distributions: Iterable[tuple[str, Distribution]], wanted: list[Statistic], capped: bool = False
 ) -> pd.DataFrame:
     rows = []
-    for area, distribution in distributions:
-        for target in targets:
-            values = np.ravel(target.of(distribution, capped))
+    for area, draws in distributions:
+        cap = CAP * draws.knots[-2] if capped and np.isinf(draws.knots[-1]) else np.nan
+        households = Population(draws, cap)
+        for statistic in wanted:
+            values = statistic.of(households)
             spread = np.quantile(values, [0.5, 0.025, 0.975]) if len(values) > 1 else [np.nan] * 3
-            rows.append((area, target.name, values.mean(), *spread))
+            rows.append((area, statistic.name, values.mean(), *spread))
     return pd.DataFrame(rows, columns=["area", "statistic", "estimate", "median", "lower", "upper"])
 
 
 def predict(
-    model: str, estimates: pd.DataFrame, targets: list[Target], draws: int, **options: Any
+    model: str, estimates: pd.DataFrame, wanted: list[Statistic], draws: int, **options: Any
 ) -> tuple[dict[str, pd.DataFrame], int]:
-    """Fit a model to bins, mean and median, and predict the targets.
+    """Fit a model to bins, mean and median, and predict some statistics.
 
     Returns a table for each of the model's `ROWS`, as an `Estimator` would, and the number of
     areas whose chains did not converge. `options` go to `lprln.fit`.
     """
     if model in BASELINES:
-        summary, unconverged = _summarise(_interpolate(model, estimates), targets), 0
+        summary, unconverged = _summarise(_interpolate(model, estimates), wanted), 0
     else:
-        # Only a target that the summary lacks needs all the draws to be stored.
-        others = [target for target in targets if target.name not in STATISTICS]
+        # Only a statistic that the summary lacks needs all the draws to be stored.
+        others = [one for one in wanted if one.name not in STATISTICS]
         keep = draws if others else 100
         fitted = fit(estimates, model, use=USE, draws=draws, keep=keep, **options)
         summary = fitted.summary()

@@ -10,18 +10,19 @@ from lprln import __version__
 from lprln.census.geography import group_areas
 from lprln.errors import InputError, listing, warn
 from lprln.estimates import notes, peers
+from lprln.questions.vocabulary import Statistic
 from lprln.runtime.files import PathLike, output_folder, write_csv, write_json
 from lprln.runtime.protection import spare
 from lprln.sources.reader import read
 from lprln.studies.estimators import (
     METRICS,
     Estimator,
-    Target,
     align,
     check_models,
     covers,
     losses,
     predict,
+    statistic_of,
 )
 
 _HELD_OUT = ("quantile", "gini", "share", "share_mean")
@@ -48,7 +49,7 @@ class Evaluation(NamedTuple):
     predictions: pd.DataFrame
 
 
-def split(table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame, list[Target]]:
+def split(table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame, list[Statistic]]:
     """The rows that the models may see, the values held out, and what those are values of.
 
     Only areas with something to predict are kept, and the nation, on which the prior centres.
@@ -70,17 +71,18 @@ def split(table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame, list[Target]
     held = held[held["area"].isin(areas.index[peers(areas)])]
 
     kinds = held[["statistic", "from", "to"]].astype({"statistic": str}).fillna(0.0)
-    each = [Target(*row) for row in kinds.itertuples(index=False)]
-    targets = sorted(set(each), key=lambda target: (_HELD_OUT.index(target.statistic), target))
+    each = list(kinds.itertuples(index=False, name=None))
+    ordered = sorted(set(each), key=lambda row: (_HELD_OUT.index(row[0]), row))
+    statistics = {row: statistic_of(*row) for row in ordered}
     published = pd.DataFrame(
         {
             "area": held["area"].astype(str).to_numpy(),
-            "statistic": [target.name for target in each],
+            "statistic": [statistics[row].name for row in each],
             "published": held["estimate"].to_numpy(),
         }
     )
     seen = table[~hidden & (table["area"].isin(held["area"]) | (table["area"] == "US"))]
-    return seen.reset_index(drop=True), published, targets
+    return seen.reset_index(drop=True), published, list(statistics.values())
 
 
 def score(predictions: pd.DataFrame, *keys: str) -> pd.DataFrame:
@@ -148,7 +150,7 @@ def holdout(
     extra = dict(extra or {})
     models = check_models(models, extra)
     table = read(estimates, group=group)
-    seen, published, targets = split(table)
+    seen, published, wanted = split(table)
     if by is not None:
         regions = group_areas(published["area"].unique(), by)
         if (unmatched := regions.index[regions.isna()]).size:
@@ -163,7 +165,7 @@ def holdout(
         rows, _ = predict(
             model,
             seen,
-            targets,
+            wanted,
             target="sample" if model == "pooled" else "population",
             draws=draws,
             seed=seed,
@@ -178,7 +180,7 @@ def holdout(
     cells = pd.MultiIndex.from_frame(published[["area", "statistic"]])
     predictions = pd.concat([published] * len(tables), ignore_index=True)
     predictions["statistic"] = pd.Categorical(
-        predictions["statistic"], [target.name for target in targets]
+        predictions["statistic"], [one.name for one in wanted]
     )
     predictions["estimator"] = pd.Categorical(np.repeat(list(tables), len(cells)), list(tables))
     values = [align(rows, cells) for rows in tables.values()]

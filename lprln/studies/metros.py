@@ -1,7 +1,7 @@
 """The paper's study of the largest metros: from tract tables to fits, indices and regressions."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -16,8 +16,9 @@ from lprln.errors import InputError, check_choice, check_count, listing, warn
 from lprln.estimates import peers
 from lprln.indices import segregation
 from lprln.regression import read_variables, regress
-from lprln.runtime.files import PathLike, fingerprint, output_folder, unguard, write_csv
+from lprln.runtime.files import PathLike, fingerprint, output_folder, write_csv
 from lprln.runtime.protection import spare
+from lprln.runtime.steps import step
 from lprln.sources.reader import read
 
 
@@ -93,14 +94,6 @@ def _largest(
     if len(absent := chosen.index.difference(ids.str[:5].unique().tolist())):
         warn(f"The input has no tracts in these counties of the metros: {listing(absent)}.")
     return chosen
-
-
-def _remembered(path: Path, compute: Callable[[], pd.DataFrame]) -> pd.DataFrame:
-    """A step's table, computed unless an earlier run left it. Both ways it is read from disk."""
-    if not path.exists():
-        write_csv(compute(), path)
-    table = pd.read_csv(path, dtype={"area": str}, keep_default_na=False, na_values="")
-    return table.assign(area=unguard(table.area))
 
 
 def _indices(
@@ -195,18 +188,16 @@ def study(
             counties = _largest(estimates, every, covariates.get("all"), top_metros)
         larger = read(inputs.metro_tables, group=group) if inputs.metro_tables else estimates
         key = fingerprint(estimates, larger, counties.to_dict(), model, draws, seed)
-        steps = output_folder(folder / "steps" / f"{group}-{key}")
-        indices = _remembered(
-            steps / "indices.csv",
+        steps = folder / "steps" / f"{group}-{key}"
+        indices = step(
+            steps / "indices.json",
             partial(_indices, estimates, counties, folder / f"fit-{group}", model, options),
         )
         write_csv(indices.assign(name=indices.area.map(names)), folder / f"indices-{group}.csv")
 
         given = [covariates[group]] if group in covariates else []
         if not any((table.variable == "gini").any() for table in given):
-            ginis = _remembered(
-                steps / "ginis.csv", partial(metro_ginis, larger, counties, **options)
-            )
+            ginis = step(steps / "ginis.json", partial(metro_ginis, larger, counties, **options))
             if ginis.empty:
                 warn(f"No Gini for {group} households: add their county or metro income tables.")
             given.insert(0, ginis)

@@ -3,33 +3,32 @@
 import warnings
 from collections.abc import Iterable, Mapping
 from functools import partial
-from pathlib import Path
 from typing import Any
-from zipfile import BadZipFile
 
 import numpy as np
 import pandas as pd
 
 from lprln import __version__
 from lprln.errors import LprlnWarning, check_count, warn
+from lprln.questions.vocabulary import parse
 from lprln.runtime.arrays import Array
-from lprln.runtime.files import PathLike, atomic, fingerprint, output_folder, write_csv, write_json
+from lprln.runtime.files import PathLike, fingerprint, output_folder, write_csv, write_json
 from lprln.runtime.parallel import progress_bar, run_tasks
+from lprln.runtime.steps import load_step, save_step
 from lprln.studies.estimators import (
     METRICS,
     ROWS,
     Estimator,
-    Target,
     align,
     check_models,
     covers,
     losses,
     predict,
 )
-from lprln.studies.survey import LEVELS, STATISTICS, survey, truth
+from lprln.studies.survey import STATISTICS, survey, truth
 
 MEASURES = (*METRICS, "coverage", "coverage_prln", "coverage_poorest", "coverage_richest", "bias")
-_TARGETS = [*(Target("quantile", upper=level) for level in LEVELS), Target("gini")]
+_SCORED = [parse(name, {}) for name in STATISTICS]
 
 
 def replicate(
@@ -76,14 +75,14 @@ def _run(
     extra: Mapping[str, Estimator],
     draws: int,
     shape: str | None,
-) -> tuple[Array, int]:
-    """One replication's scores for every estimator, and its count of unconverged fits."""
+) -> pd.DataFrame:
+    """One replication, as a row of every estimator's ``scores`` and the fits ``unconverged``."""
     estimates, direct, seed = sample
     tables: dict[str, pd.DataFrame] = {}
     unconverged = 0
     for model in models:
         options = {"seed": seed, "jobs": 1, "shape": shape if model == "pooled" else None}
-        rows, count = predict(model, estimates, _TARGETS, draws=draws, **options)
+        rows, count = predict(model, estimates, _SCORED, draws=draws, **options)
         tables |= rows
         unconverged += count
     tables |= {name: estimator(estimates.copy()) for name, estimator in extra.items()}
@@ -91,7 +90,8 @@ def _run(
     predicted = {name: align(rows, cells).reshape(3, *true.shape) for name, rows in tables.items()}
     prln = predicted["prln"][0] if "prln" in predicted else np.full(true.shape, np.nan)
     known = direct[list(STATISTICS)].to_numpy(), prln, true.to_numpy()
-    return np.array([_score(values, *known) for values in predicted.values()]), unconverged
+    scores = [_score(values, *known).tolist() for values in predicted.values()]
+    return pd.DataFrame({"scores": [scores], "unconverged": unconverged})
 
 
 def _tabulate(scores: Array, estimators: list[str]) -> pd.DataFrame:
@@ -111,25 +111,6 @@ def _tabulate(scores: Array, estimators: list[str]) -> pd.DataFrame:
             values[measure], margins[f"{measure}_se"] = value, error
     index = pd.MultiIndex.from_product([estimators, STATISTICS], names=["estimator", "statistic"])
     return pd.DataFrame(values | margins, index=index).reset_index()
-
-
-def _load(folder: Path) -> dict[int, tuple[Array, int]]:
-    """The replications that earlier runs saved. A damaged file is simply computed again."""
-    done: dict[int, tuple[Array, int]] = {}
-    for path in sorted(folder.glob("*.npz")):
-        try:
-            with path.open("rb") as stream, np.load(stream) as saved:
-                results = zip(saved["scores"], saved["unconverged"].tolist(), strict=True)
-                done.update(zip(saved["replication"].tolist(), results, strict=True))
-        except (BadZipFile, EOFError, KeyError, ValueError):
-            continue
-    return done
-
-
-def _save(path: Path, done: dict[int, tuple[Array, int]]) -> None:
-    scores, unconverged = zip(*done.values(), strict=True)
-    with atomic(path) as scratch, scratch.open("wb") as stream:
-        np.savez(stream, replication=list(done), scores=scores, unconverged=unconverged)
 
 
 def simulate(
@@ -191,7 +172,8 @@ def simulate(
     store = None
     if folder and not extra:
         store = output_folder(folder / "replications" / fingerprint(population, settings))
-    done = _load(store) if store else {}
+    saved = (load_step(store / f"{n}.json") if store else None for n in range(replications))
+    done = {number: scores for number, scores in enumerate(saved) if scores is not None}
 
     todo = [number for number in range(replications) if number not in done]
     # Sampling here, not in the workers, saves sending each of them the whole population.
@@ -205,28 +187,22 @@ def simulate(
     ):
         warnings.simplefilter("ignore", LprlnWarning)  # said once below, not in every replication
         for result, number in zip(run_tasks(work, samples, jobs, scheduler), todo, strict=True):
-            done[number] = result
-            if store:
-                _save(store / f"{number}.npz", {number: result})
+            done[number] = save_step(store / f"{number}.json", result) if store else result
             bar.update()
 
-    scores, counts = zip(*(done[number] for number in range(replications)), strict=True)
+    scores, counts = zip(*(done[n].to_numpy()[0] for n in range(replications)), strict=True)
     table = _tabulate(np.array(scores), [*(row for name in models for row in ROWS[name]), *extra])
     facts = {
         "replications": replications,
         "tracts": len(true),
         "households": len(population),
-        "unconverged": sum(counts),
+        "unconverged": int(sum(counts)),
     }
     table.attrs = settings | facts
     if sum(counts):
         warn(f"{sum(counts):,} fits of a tract did not converge; they are scored with the rest.")
     if nonpositive := int((true <= 0).sum(axis=None)):
         warn(f"Percentage errors leave out {nonpositive:,} true values that are not positive.")
-    if store:
-        _save(store / "all.npz", done)
-        for path in store.glob("[0-9]*.npz"):
-            path.unlink(missing_ok=True)
     if folder:
         write_csv(table, folder / "simulation.csv")
         write_json({"version": __version__} | table.attrs, folder / "simulation.json")

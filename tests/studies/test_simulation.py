@@ -105,7 +105,7 @@ def test_an_interrupted_run_resumes_and_a_finished_one_extends(tmp_path, monkeyp
     with pytest.raises(KeyboardInterrupt):
         run(5)
     assert not (tmp_path / "simulation.csv").exists()
-    next(tmp_path.rglob("1.npz")).write_bytes(b"PK\x03\x04 cut short")
+    next(tmp_path.rglob("1.json")).write_text('{"columns": ["cut short')
     run(5)
     pd.testing.assert_frame_equal(run(6), expected, check_exact=True)
     assert surveyed == [0, 1, 2, 3, 1, 3, 4, 5]
