@@ -89,7 +89,8 @@ def choropleth(results: Fit | pd.DataFrame, statistic: str, boundaries: Any) -> 
                 "Grey: unsure, as the 95% interval spans 0",
             )
         )
-    panels = panels[: 1 + width.notna().any()]
+    if width.isna().all():  # a point estimate has no interval to map
+        panels = panels[:1]
     size = (3.5 * len(panels), 3.8)
     grid = plt.subplots(1, len(panels), figsize=size, layout="compressed", squeeze=False)[1][0]
     for panel, ax in zip(panels, grid, strict=True):
