@@ -17,6 +17,7 @@ from lprln.density.quantiles import quantiles
 from lprln.errors import InputError
 from lprln.runtime.arrays import Array, floats
 from lprln.runtime.compiled import kernel
+from lprln.runtime.streams import generator, label_of
 
 __all__ = ["UNIFORM", "Distribution"]
 
@@ -226,7 +227,13 @@ class Distribution:
         return 1 - 2 * area / (shares * means).sum(axis=-1)
 
     def sample(self, size: int, seed: int | np.random.Generator = 0) -> Array:
-        """Random incomes, of shape ``self.shape + (size,)``."""
+        """Random incomes, of shape ``self.shape + (size,)``.
+
+        A whole number as the `seed` gives the same incomes each time, and independent ones for
+        distributions that differ. A generator is used as it is.
+        """
+        if isinstance(seed, int | np.integer):
+            seed = generator(int(seed), label_of(self.knots, self.shares, self.tail_index))
         levels = np.random.default_rng(seed).random((*self.shape, size))
         return self._quantiles(levels, paired=True)[0]
 
