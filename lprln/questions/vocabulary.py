@@ -22,6 +22,7 @@ Cautions = tuple[tuple[Caution, pd.Index], ...]  # each with the areas that it c
 
 _NUMBER = r"(\d+(?:\.\d+)?)"
 _FIFTHS = ("Lowest", "Second", "Middle", "Fourth", "Top")
+_MOST_AVERSE = 3  # beyond this, Atkinson's index describes little but the poorest household
 _NEAR = 1e-7  # to a limit that is 0/0: this leaves an error of about that size, as does rounding
 
 
@@ -53,6 +54,20 @@ def _share_ratio(households: Population, low: float, high: float) -> Array:
     return _quotient(1 - rest, np.where(has_income, poor, 0))
 
 
+def _moment(households: Population, power: float) -> Array:
+    """The mean of ``income ** power``, in which those with no income count as exactly zero."""
+    own = households.draws
+    if power <= -1 and own.knots[0] == 0:  # the integral diverges at zero
+        return np.full(own.shape, inf)
+    moment = households.moment(power)
+    if not households.nil:
+        return moment
+    none = households.cdf([0])[:, 0]
+    if power <= _NEAR:
+        return np.where(none > 0, inf, moment)
+    return moment - none * households.nil**power / (power + 1)  # their narrow bin is uniform
+
+
 def generalized_entropy(households: Population, alpha: float) -> Array:
     """``(E[(x / mean) ** alpha] - 1) / (alpha * (alpha - 1))``; NaN if incomes may be negative.
 
@@ -61,7 +76,21 @@ def generalized_entropy(households: Population, alpha: float) -> Array:
     if households.draws.knots[0] < 0:
         return np.full(households.draws.shape, np.nan)
     alpha = {0: _NEAR, 1: 1 - _NEAR}.get(alpha, alpha)  # type: ignore[call-overload]
-    return (households.moment(alpha) / households.mean() ** alpha - 1) / (alpha * (alpha - 1))
+    index = (_moment(households, alpha) / households.mean() ** alpha - 1) / (alpha * (alpha - 1))
+    return np.abs(index)  # an infinite one has lost its sign
+
+
+def _atkinson(households: Population, aversion: float, _: Any) -> Array:
+    """Atkinson's ``1 - E[(x / mean) ** (1 - e)] ** (1 / (1 - e))``, for the aversion e.
+
+    From an aversion of 1, one income of zero makes it 1 whatever the rest are: that is left blank.
+    """
+    entropy = generalized_entropy(households, 1 - aversion)
+    if aversion == 1:
+        index = -np.expm1(-entropy)
+    else:
+        index = 1 - (1 + aversion * (aversion - 1) * entropy) ** (1 / (1 - aversion))
+    return np.where(np.isinf(entropy), inf, index)
 
 
 def _household_share(households: Population, low: float, high: float) -> Array:
@@ -96,6 +125,12 @@ KINDS = {
         True,
         "undefined, since some incomes are negative",
     ),
+    "mld": Kind(
+        lambda households, *_: generalized_entropy(households, 0),
+        True,
+        "may be infinite, since some may have no income or a loss",
+    ),
+    "atkinson": Kind(_atkinson, True, "undefined, since some may have no income or a loss"),
     "share": Kind(_household_share),
     "count": Kind(_household_share),  # which `answers` multiplies by the number of households
 }
@@ -136,6 +171,8 @@ NAMED = {
         (Statistic("gini", "gini"), "Gini"),
         (Statistic("palma", "shares", 0.4, 0.9), "Palma ratio"),
         (Statistic("theil", "theil"), "Theil index"),
+        (Statistic("mld", "mld"), "Mean log deviation"),
+        (Statistic("atkinson", "atkinson", 0.5), "Atkinson index (0.5)"),
         (Statistic("share_top5", "income_share", 0.95, 1.0), "Top 5%’s share of income"),
         *(
             (Statistic(name, "income_share", *SHARES[name]), f"{fifth} fifth’s share of income")
@@ -186,13 +223,20 @@ def parse(name: str, limits: Mapping[str, Limit]) -> Statistic:
         return Statistic(name, "percentile", *[_level(found[1], name)] * 2)
     if found := re.fullmatch(f"p{_NUMBER}/p{_NUMBER}", name):
         return Statistic(name, "ratio", _level(found[2], name), _level(found[1], name))
+    if found := re.fullmatch(f"atkinson_?{_NUMBER}", name):
+        if not 0 < float(found[1]) <= _MOST_AVERSE:
+            raise InputError(
+                f"In {name}, the aversion must be above 0, and at most {_MOST_AVERSE}."
+            )
+        return Statistic(name, "atkinson", float(found[1]))
     if found := re.fullmatch(r"s(\d+)/s(\d+)", name):
         if int(found[1]) % 5 or int(found[2]) % 5:
             raise InputError(f"In {name}, the levels must be multiples of 5, as in s80/s20.")
         return Statistic(name, "shares", _level(found[2], name), _level(found[1], name))
     raise InputError(
         f"There is no statistic {name!r}: use names such as mean, p12.5, gini, share_q1, "
-        "share_top5, p90/p10, s80/s20, palma, theil, cdf_30000, or cdf_NAME with a limit NAME."
+        "share_top5, p90/p10, s80/s20, palma, theil, mld, atkinson_0.5, cdf_30000, or cdf_NAME "
+        "with a limit NAME."
     )
 
 
@@ -217,6 +261,8 @@ def label(name: str, unit: str = "households") -> str:
         return NAMED[name][1]
     if name in _INDICES:
         return _INDICES[name]
+    if found := re.fullmatch(f"atkinson_?{_NUMBER}", name):
+        return f"Atkinson index ({found[1]})"
     if found := re.fullmatch(f"p{_NUMBER}", name):
         ending = re.search(r"(?<![1.])[123]$", found[1])
         return f"{found[1]}{('st', 'nd', 'rd')[int(ending[0]) - 1] if ending else 'th'} percentile"

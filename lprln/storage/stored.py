@@ -11,11 +11,12 @@ import pandas as pd
 
 from lprln.density.distribution import Distribution
 from lprln.density.predictive import STATISTICS
-from lprln.errors import InputError
+from lprln.errors import InputError, check_count
 from lprln.estimates.cautions import warn_of
 from lprln.models.base import Settings
 from lprln.runtime.arrays import Array
 from lprln.runtime.files import PathLike
+from lprln.runtime.streams import generator, label_of
 from lprln.storage import chunks, folder, locks, summary
 from lprln.storage.chunks import Chunk
 
@@ -127,6 +128,29 @@ class Stored:
     def distribution(self, area: str) -> Distribution:
         """An area's kept draws."""
         return chunks.unpack(*self._held(area))
+
+    @cached_property
+    def label(self) -> str:
+        """What sets its random streams apart from those of another year or group, in any prices."""
+        first = self.distribution(self.select(None).index[0])
+        return f"{self.settings.year} {label_of(first.shares, first.tail_index)}"
+
+    def exported(self, count: int | None) -> Array:
+        """The positions among the kept draws of those that are exported as draws 1 to `count`.
+
+        The order is the same in every area, and in every year of a series. Separate fits with one
+        seed share their random numbers, so each has an order of its own, which undoes that.
+        """
+        kept, series = self.settings.keep, self.record.get("series", {})
+        if count is not None:
+            check_count("draws", count)
+            if count > kept:
+                raise InputError(
+                    f"The fit kept {kept:,} draw(s), not {count:,}: ask for fewer, or fit again "
+                    "with more --draws and --keep. PRLN has only one."
+                )
+        label = series["id"] if series.get("paired") else self.label
+        return generator(self.settings.seed, label, "order").permutation(kept)[:count]
 
     def packed(self, area: str) -> chunks.Packed:
         """An area's summary and draws as they are stored, for another fit to take."""
