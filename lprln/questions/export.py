@@ -1,7 +1,8 @@
 """Writing a table of results for a spreadsheet or a map."""
 
 import sqlite3
-from contextlib import closing, suppress
+from collections.abc import Sequence
+from contextlib import closing
 from importlib.util import find_spec
 from io import BytesIO
 from pathlib import Path
@@ -12,8 +13,8 @@ import pandas as pd
 from lprln.errors import InputError, listing, warn
 from lprln.runtime.files import PathLike, atomic, to_csv
 from lprln.runtime.protection import protect
+from lprln.storage.stored import Stored
 
-_SHEET_ROWS = 1_048_575
 _LAYER = "lprln"
 _QGIS_TYPES = {"f": '"Real"', "i": '"Integer"'}
 
@@ -26,33 +27,10 @@ def _csv(table: pd.DataFrame, path: Path, _: Any) -> None:
         to_csv(table, stream)
 
 
-def _xlsx(table: pd.DataFrame, path: Path, _: Any) -> None:
-    from openpyxl import Workbook
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+def _xlsx(table: pd.DataFrame, path: Path, fits: Sequence[Stored]) -> None:
+    from lprln.questions import workbook
 
-    if len(table) > _SHEET_ROWS:
-        raise InputError(f"{len(table):,} rows do not fit in a workbook: use wide, CSV or Parquet.")
-    book = Workbook(write_only=True)
-    sheet = book.create_sheet("lprln")
-    sheet.freeze_panes = "B2"
-
-    def cell(value: Any) -> Any:
-        if not isinstance(value, str):
-            return None if pd.isna(value) else value
-        text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", value))
-        text.data_type, text.number_format = "s", "@"  # never a formula or a number
-        return text
-
-    try:  # openpyxl keeps the sheet in a temporary file
-        for row in (table.columns, *table.itertuples(index=False)):
-            sheet.append(list(map(cell, row)))
-        sheet.close()
-    except Exception as error:  # a full disk is an OSError, or an error of lxml's own
-        with suppress(Exception):
-            sheet.close()
-        raise OSError(f"Cannot write the workbook; is the disk full? ({error})") from None
-    book.save(content := BytesIO())
-    path.write_bytes(content.getvalue())
+    workbook.write(table, path, fits)
 
 
 def _parquet(table: pd.DataFrame, path: Path, _: Any) -> None:
@@ -107,13 +85,18 @@ def check(output: PathLike | None, boundaries: Any, *inputs: Any) -> None:
         raise InputError("Parquet needs PyArrow: install lprln with the extra [parquet].")
 
 
-def write(table: pd.DataFrame, output: PathLike | None, boundaries: Any = None) -> None:
-    """Write a table, if there is an `output`, in the format that its suffix names."""
+def write(
+    table: pd.DataFrame,
+    output: PathLike | None,
+    boundaries: Any = None,
+    fits: Sequence[Stored] = (),
+) -> None:
+    """Write a table of some `fits`, if there is an `output`, in the format that its suffix names."""
     if output is None:
         return
     path = Path(output).expanduser()
     with atomic(path) as scratch:
-        _WRITERS[path.suffix.lower()](table, scratch, boundaries)
+        _WRITERS[path.suffix.lower()](table, scratch, fits if boundaries is None else boundaries)
     types = path.with_suffix(".csvt")
     if path.suffix.lower() == ".csv" and ("statistic" not in table or types.exists()):
         # QGIS takes the columns' types from this file, and so keeps an id's leading zero.

@@ -7,11 +7,14 @@ from html import escape
 from textwrap import fill
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from lprln.errors import listing
+from lprln.questions import columns
 
-_SPARE = ("median", "sd", "first", "second")  # left out, in this order, where a line is too long
+# Left out, in this order, where a line is too long.
+_SPARE = ("median", "sd", "ols_se", "std_sd", "rhat", "ess", "first", "second")
 _SHORTEST_NAME = 16  # characters
 
 
@@ -22,6 +25,30 @@ def rounded(value: float) -> str:
     ('52,341', '0.410', '0')
     """
     return format(value, ",.0f" if abs(value) >= 99.95 or value == 0 else "#.3g")
+
+
+def _in_unit(value: Any, unit: str, symbol: str) -> str:
+    """A cell as a reader would write it.
+
+    >>> _in_unit(-1520.4, "money", "$"), _in_unit(0.4126, "share", "$")
+    ('−$1,520', '41.3%')
+    """
+    if pd.api.types.is_scalar(value) and pd.isna(value):
+        return ""
+    if not pd.api.types.is_float(value):
+        return str(value)
+    if unit == "probability" and not 0.01 <= value <= 0.99:
+        return "<1%" if value < 0.01 else ">99%"
+    size = abs(value)
+    text = {
+        "money": symbol + rounded(size),
+        "share": f"{size:.1%}",
+        "points": f"{100 * size:.1f} points",
+        "percent": f"{size:,.1f}%",
+        "count": f"{size:,.0f}",
+        "probability": f"{size:.0%}",
+    }.get(unit, rounded(size))
+    return f"−{text}" if value < 0 else text
 
 
 class _AnyFrame(type):
@@ -35,6 +62,7 @@ class Results(pd.DataFrame, metaclass=_AnyFrame):
     """A DataFrame that differs only in how it is shown: rounded, with units, and in the width.
 
     pandas would hide the middle columns of a wide table, which are the estimate and its interval.
+    A notebook shows words, whose tips give the names; ``print`` shows the names themselves.
     """
 
     @property
@@ -42,22 +70,19 @@ class Results(pd.DataFrame, metaclass=_AnyFrame):
         return Results
 
     def _is_reshaped(self) -> bool:
-        return self.empty or self.columns.has_duplicates or "area" not in list(self.columns)
+        keyed = {"area", *columns.KEYS}.intersection(self.columns)
+        return self.empty or self.columns.has_duplicates or not keyed
 
     def _units(self) -> str:
-        currency, year, universe = map(self.attrs.get, ("currency", "price_year", "universe"))
-        words = [f"of {universe}"] if universe else []
-        if currency:
-            words.append(f"in {currency} of {year}" if year else f"in {currency}")
-        said = [f"Incomes {', '.join(words)}."] if words else []
+        said = [columns.caption(self.attrs)]
         if "note" not in self:  # which would say the rest
             if income := self.attrs.get("income"):
                 said.append(f"The figures are of {income}.")
-            if marked := set(self.attrs.get("marked", ())).intersection(self["area"]):
+            if marked := set(self.attrs.get("marked", ())).intersection(self.get("area", ())):
                 said.append(
                     f"Marked as unreliable (see the fit's areas): {listing(sorted(marked))}."
                 )
-        return " ".join(said)
+        return " ".join(filter(None, said))
 
     def _layout(self) -> dict[str, Any]:
         most = pd.get_option("display.max_rows") or len(self)
@@ -82,6 +107,9 @@ class Results(pd.DataFrame, metaclass=_AnyFrame):
         formatters: dict[Any, Any] = {
             name: footnote for name in self.columns if str(name).endswith("note")
         }
+        for name in self.select_dtypes("float"):
+            if str(name).endswith(("rank", "rank_lower", "rank_upper")):
+                formatters[name] = "{:.0f}".format
         shown, layout = pd.DataFrame(self), self._layout() | {"formatters": formatters}
         for name in _SPARE:
             if name in shown and excess() > 0:
@@ -98,8 +126,25 @@ class Results(pd.DataFrame, metaclass=_AnyFrame):
     def _repr_html_(self) -> str | None:
         if self._is_reshaped():
             return pd.DataFrame(self)._repr_html_()
-        layout = self._layout() | {"max_cols": pd.get_option("display.max_columns") or None}
-        return f"{self.to_html(**layout, border=0)}<p>{escape(self._units())}</p>"
+        most = self._layout()["max_rows"]
+        # pandas shows `most` rows and a gap, so only those and one for the gap are put in words.
+        long = len(self) > most + 1
+        rows = self.iloc[np.r_[: most // 2 + 1, -(most - most // 2) : 0]] if long else self
+        symbol, cells = columns.symbol(self.attrs), {}
+        for name, values in rows.items():
+            if name in columns.KEYS:
+                values = values.map(partial(columns.words, facts=self.attrs))
+            heading = escape(columns.heading(str(name), self))
+            pairs = zip(values, columns.units(str(name), rows), strict=True)
+            cells[f'<span title="{escape(str(name))}">{heading}</span>'] = [
+                escape(_in_unit(*pair, symbol)) for pair in pairs
+            ]
+        shown = pd.DataFrame(cells, rows.index.map(lambda label: escape(str(label))))
+        numbered = self.index.dtype.kind == "i" and self.index.name is None
+        style = {"border": 0, "escape": False, "classes": "tex2jax_ignore mathjax_ignore"}
+        table = shown.to_html(index=not numbered, max_rows=most if long else None, **style)
+        count = f" {len(self):,} rows." if long else ""
+        return f"{table}<p>{escape(self._units())}{count}</p>"
 
 
 def _shortened(area: Any, room: int) -> str:

@@ -1,0 +1,54 @@
+"""Plain words on a fit, for someone who is sent its results: years, source, method and limits."""
+
+from lprln import __version__
+from lprln.errors import listing
+from lprln.models.base import Settings
+from lprln.models.registry import model_named
+from lprln.storage.stored import Stored
+
+LIMITATIONS = (
+    "These are estimates, not official figures. The highest and lowest incomes are the least "
+    "certain, and no interval allows for income that people did not report."
+)
+
+
+def years(settings: Settings) -> str:
+    """The years that a fit covers, such as 2019–2023, or nothing if it does not know them."""
+    if settings.year and (settings.period or 1) > 1:
+        return f"{settings.year - (settings.period or 1) + 1}–{settings.year}"
+    return str(settings.year or "")
+
+
+def source(stored: Stored) -> str:
+    """The files and tables that were fitted."""
+    files = [entry["name"] for entry in stored.record.get("inputs", [])]
+    tables = stored.estimates.attrs.get("tables")
+    text = f"Published figures, from {listing(files)}" if files else "Published figures"
+    text += f" (Census Bureau table {listing(tables)})." if tables else "."
+    if stored.settings.group != "all":
+        text += f" They are of one group: {stored.settings.group.replace('-', ' ').title()}."
+    if stored.settings.combined:
+        text += " Smaller areas were merged to make these."
+    return text
+
+
+def method(stored: Stored) -> str:
+    """How the figures became distributions, and what the intervals mean."""
+    if stored.settings.point:
+        text = "A curve was drawn through each area's bins. This method has no intervals."
+    elif stored.select(None)["exact"].all():
+        text = (
+            "The figures count everyone, so each area's curve passes through them. The intervals "
+            "show how much the shape between and beyond those figures is left open."
+        )
+    else:
+        text = (
+            "The figures come from a sample. A curve of incomes was fitted to each area's figures "
+            "and their margins of error. A 95% interval should hold the true value 19 times in 20."
+        )
+    if stored.record.get("series", {}).get("paired"):
+        text += " The periods were fitted together, to tell real change from noise."
+    return (
+        f"{text} Made with lprln {__version__} ({model_named(stored.settings.model).title}), which "
+        "builds on the work of Simpson, Holan, Wikle and Bradley."
+    )

@@ -1,0 +1,164 @@
+"""A workbook to hand over as it is: the table, the same in words, and what a reader must know."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from openpyxl import Workbook
+from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+from openpyxl.styles import Alignment, Font
+from openpyxl.utils import get_column_letter
+
+from lprln.errors import InputError, listing
+from lprln.questions import about, columns
+from lprln.storage.stored import Stored
+
+_SHEET_ROWS = 1_048_575
+_BOLD, _WRAPPED = Font(bold=True), Alignment(wrap_text=True, vertical="top")
+_NARROWEST, _WIDEST = 14, 50  # characters
+_FORMATS = {
+    "share": "0.0%",
+    "points": '0.0%" points"',
+    "percent": '0.0"%"',
+    "count": "#,##0",
+    "year": "0",
+    "probability": '[>0.99]">99%";[<0.01]"<1%";0%',
+}
+_MEANINGS = {
+    "lower": ("95% from, 95% to", "The ends of the 95% interval."),
+    "second": ("Difference", "The second less the first. That of a share is in percentage points."),
+    "rank": ("Rank", "1 is the highest in this table. Best and worst are its 95% interval."),
+}
+
+
+def _number_format(value: float, unit: str, symbol: str) -> str:
+    if unit in _FORMATS:
+        return _FORMATS[unit]
+    if unit != "money":
+        return "#,##0" if abs(value) >= 100 else "0.000"
+    digits = "#,##0" if abs(value) >= 100 or value == 0 else "0.00"
+    return f'"{symbol}"{digits}' if symbol else digits
+
+
+def _cell(sheet: Any, value: Any, unit: str = "", symbol: str = "", **style: Any) -> Any:
+    if isinstance(value, str):
+        cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", value))
+        cell.data_type = "s"  # never a formula or a number
+        cell.number_format = "@" if len(value) < 256 else "General"  # or Excel shows ####
+    elif pd.isna(value):
+        return None
+    else:
+        cell = WriteOnlyCell(sheet, value)
+        cell.number_format = _number_format(value, unit, symbol)
+    for name, setting in style.items():
+        setattr(cell, name, setting)
+    return cell
+
+
+def _add_table(
+    sheet: Any, table: pd.DataFrame, headings: Sequence[str], cells: pd.DataFrame
+) -> None:
+    """Write `cells`, in the units of the same places of `table`."""
+    sheet.freeze_panes = "B2"
+    sheet.auto_filter.ref = f"A1:{get_column_letter(len(headings))}{len(table) + 1}"
+    for number, (name, column) in enumerate(cells.items(), 1):
+        texts = [name, *(column.unique() if column.dtype.kind == "O" else ())]
+        width = max(_NARROWEST, *(len(str(text)) + 3 for text in texts))
+        sheet.column_dimensions[get_column_letter(number)].width = min(width, _WIDEST)
+    sheet.append([_cell(sheet, text, font=_BOLD, alignment=_WRAPPED) for text in headings])
+    units = zip(*(columns.units(name, table) for name in table), strict=True)
+    symbol = columns.symbol(table.attrs)
+    for row, own in zip(cells.itertuples(index=False), units, strict=True):
+        sheet.append([_cell(sheet, *pair, symbol) for pair in zip(row, own, strict=True)])
+
+
+def _add_in_words(sheet: Any, table: pd.DataFrame, fit: Stored) -> None:
+    table = table.copy()
+    names = table["area"].map(fit.rows["name"]).fillna("")
+    if "name" not in table and ((names != "") & (names != table["area"])).any():
+        table.insert(1, "name", names)
+    cells = table.copy()
+    if "statistic" in table:
+        words = {name: columns.words(name, table.attrs) for name in table["statistic"].unique()}
+        cells["statistic"] = table["statistic"].map(words)
+    _add_table(sheet, table, [columns.heading(name, table) for name in table], cells)
+
+
+def _area_cautions(areas: Iterable[str], fits: Sequence[Stored]) -> Iterator[tuple[str, str]]:
+    """A line for each kind of caution, with its areas, and one for those that were not fitted."""
+    found: dict[str, dict[str, str]] = {}
+    for fit in fits:
+        rows = fit.rows[fit.rows.index.isin(areas)]
+        for area, cautions in rows["cautions"].items():
+            for one in filter(lambda one: one.brief, cautions):
+                found.setdefault(one.brief, {})[area] = one.sentence
+    for brief, own in found.items():
+        area, sentence = next(iter(own.items()))
+        yield "Caution", f"“{brief}”: {listing(own)}. In {area}: {sentence}."
+    skipped = [area for fit in fits for area in fit.rows.index[fit.rows["status"] == "skipped"]]
+    if skipped:
+        yield "Not fitted", f"{listing(dict.fromkeys(skipped))}."
+
+
+def _lines(table: pd.DataFrame, fits: Sequence[Stored]) -> Iterator[tuple[str, str]]:
+    """The headings and paragraphs of the last sheet."""
+    facts = table.attrs
+    for fit in fits:
+        yield "Source", about.source(fit)
+        yield "Years", about.years(fit.settings) or "Not stated in the source."
+    yield (
+        "Incomes",
+        " ".join(filter(None, [columns.caption(facts), facts.get("income")]))
+        or "As in the source.",
+    )
+    if "year" in table and not facts.get("price_year"):
+        yield "Prices", "Those of each period's last year, so nothing allows for inflation."
+    for fit in fits:
+        if (factor := fit.settings.price_factor) != 1:
+            yield (
+                "Prices",
+                f"The incomes of {about.years(fit.settings)} were multiplied by {factor:.4f}.",
+            )
+    for name, words in facts.get("limits", {}).items():
+        yield "Income limit", f"{name}: {words}."
+    for sentence in facts.get("cautions", ()):
+        yield "Caution", sentence
+    yield from _area_cautions(
+        facts.get("sides", ()) if len(fits) == 1 and "sides" in facts else table["area"], fits
+    )
+    yield "Limitations", about.LIMITATIONS
+    for text in dict.fromkeys(map(about.method, fits)):
+        yield "Method", text
+    meanings = dict(_MEANINGS)
+    if facts.get("percent"):
+        meanings["second"] = ("Difference", "The second less the first, in per cent of the first.")
+    for part, line in meanings.items():
+        if any(name.endswith(part) for name in table):
+            yield line
+
+
+def write(table: pd.DataFrame, path: Path, fits: Sequence[Stored]) -> None:
+    """Write a table of some fits. The first sheet has the same columns and values as a CSV."""
+    if len(table) > _SHEET_ROWS:
+        raise InputError(f"{len(table):,} rows do not fit in a workbook: use wide, CSV or Parquet.")
+    lines, book = list(_lines(table, fits)), Workbook(write_only=True)
+    plain, worded, notes = map(book.create_sheet, ("lprln", "In words", "About"))
+    try:  # openpyxl keeps each sheet in a temporary file
+        _add_table(plain, table, list(table), table)
+        _add_in_words(worded, table, fits[-1])
+        notes.column_dimensions["A"].width, notes.column_dimensions["B"].width = 18, 100
+        for heading, text in lines:
+            style = {"alignment": _WRAPPED}
+            notes.append([_cell(notes, heading, font=_BOLD, **style), _cell(notes, text, **style)])
+        for sheet in book:
+            sheet.close()
+    except Exception as error:  # a full disk is an OSError, or an error of lxml's own
+        for sheet in book:
+            with suppress(Exception):
+                sheet.close()
+        raise OSError(f"Cannot write the workbook; is the disk full? ({error})") from None
+    book.save(content := BytesIO())
+    path.write_bytes(content.getvalue())
