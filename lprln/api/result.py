@@ -151,7 +151,8 @@ class Fit:
         found = table.table(stored, wanted, areas, rank).drop(columns="median")
         found = table.widen(found, stored.rows["name"]) if wide else found
         found = table.marked(found, stored)
-        export.write(found, output, boundaries)
+        found.attrs |= table.asked(wanted)
+        export.write(found, output, boundaries, [stored])
         return results(found, found.attrs)
 
     def in_dollars(self, year: int, index: Any = None) -> "Fit":

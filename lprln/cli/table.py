@@ -32,7 +32,7 @@ def _by_year(arguments: argparse.Namespace, options: dict[str, Any]) -> Any:
     export.check(arguments.output, arguments.boundaries, *options.values(), inputs)
     tables = {year: Fit(fit).table(arguments.statistic, **options) for year, fit in fits.items()}
     found = table.with_years(tables)
-    export.write(found, arguments.output, arguments.boundaries)
+    export.write(found, arguments.output, arguments.boundaries, list(fits.values()))
     prices = found.attrs["price_year"] or "each period's own year: for one year's, give --dollars"
     print(f"Incomes and limits are in the prices of {prices}.", file=sys.stderr)
     return found

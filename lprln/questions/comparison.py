@@ -10,7 +10,7 @@ from lprln.errors import InputError, listing, warn
 from lprln.estimates.cautions import Caution, brief, grave
 from lprln.models.base import Settings
 from lprln.models.series.periods import Period, same_households
-from lprln.questions import export, ranks, table
+from lprln.questions import about, export, ranks, table
 from lprln.questions.answers import answer, in_batches
 from lprln.questions.prices import in_dollars
 from lprln.questions.printing import results
@@ -182,6 +182,17 @@ def _compared(
     return table.noted(found, table.reasons(baseless, rows[0], wanted, _NO_BASE))
 
 
+def _sides(fits: Sequence[Stored], areas: Sequence[str]) -> dict[str, Any]:
+    """The ``years`` of a comparison, and a name for each of its ``sides``, if they have names."""
+    years = [about.years(fit.settings) for fit in fits]
+    groups = [fit.settings.group.replace("-", " ").title() for fit in fits]
+    known: dict[str, Any] = {"years": " and ".join(dict.fromkeys(years))} if all(years) else {}
+    for sides in (areas, years, groups):
+        if all(sides) and len(set(sides)) == 2:
+            return known | {"sides": list(sides)}
+    return known
+
+
 def _flagged(found: pd.DataFrame, together: bool) -> dict[str, Any]:
     """How many intervals exclude zero, by statistic, and how many of those may mislead."""
     clear, statistics = (found["lower"] > 0) | (found["upper"] < 0), found["statistic"]
@@ -309,7 +320,8 @@ def compare(
     found.insert(1, "statistic", [statistic.name for statistic in wanted] * len(labels))
     own = [table.own_cautions(side, wanted).ravel() for side in rows]
     found = table.noted(found, map(_both, *own))
-    facts = fits[1].settings.units() | {"difference": True}
+    facts = fits[1].settings.units() | {"difference": True} | table.asked(wanted, said)
+    facts |= _sides(fits, chosen if second is None and one is other else ())
     if percent:
         facts["percent"] = True
     if not any(fit.settings.point for fit in fits):
@@ -324,5 +336,5 @@ def compare(
     if marked := [label for label, *either in marks if any(either)]:
         facts["marked"] = marked
     found.attrs = facts
-    export.write(found, output, boundaries)
+    export.write(found, output, boundaries, fits[:1] if one is other else fits)
     return results(found, found.attrs)

@@ -91,7 +91,7 @@ def write(
     boundaries: Any = None,
     fits: Sequence[Stored] = (),
 ) -> None:
-    """Write a table of some `fits`, if there is an `output`, in the format that its suffix names."""
+    """Write a table of some `fits` to any `output`, in the format that its suffix names."""
     if output is None:
         return
     path = Path(output).expanduser()

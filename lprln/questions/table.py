@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from lprln.density.predictive import STATISTICS
 from lprln.errors import InputError, listing, warn
 from lprln.estimates import cautions
-from lprln.questions import ranks, vocabulary
+from lprln.questions import about, ranks, vocabulary
 from lprln.questions.answers import Answers, answer, in_batches
 from lprln.questions.limits import read_limits
 from lprln.questions.vocabulary import KINDS, Names, Statistic
@@ -109,7 +109,23 @@ def noted(found: pd.DataFrame, words: str | Iterable[str], first: bool = False) 
 def facts(stored: Stored, areas: Array) -> dict[str, Any]:
     """The ``attrs`` of a table of some areas: its units, and any areas that are ``marked``."""
     marks = [area for area, own in stored.rows["cautions"][areas].items() if cautions.grave(own)]
-    return stored.settings.units() | ({"marked": marks} if marks else {})
+    known = {"years": about.years(stored.settings), "marked": marks}
+    return stored.settings.units() | {name: value for name, value in known.items() if value}
+
+
+def asked(wanted: Sequence[Statistic], said: Sequence[cautions.Caution] = ()) -> dict[str, Any]:
+    """The ``attrs`` that put a request's ``limits`` and ``cautions`` in words, if it has any."""
+    limits = {}
+    for one in wanted:
+        if one.name.startswith("cdf_") and isinstance(one.high, float | pd.Series | pd.DataFrame):
+            values = pd.Series(np.ravel(one.high))
+            ends = dict.fromkeys(f"{end:,.10g}" for end in values.agg(["min", "max"]).dropna())
+            limits[one.name.removeprefix("cdf_")] = " to ".join(ends) or "none"
+    own = [
+        f"{caution.sentence}." for one in wanted for caution, areas in one.cautions if len(areas)
+    ]
+    known = {"limits": limits, "cautions": list(dict.fromkeys([c.sentence for c in said] + own))}
+    return {name: value for name, value in known.items() if value}
 
 
 def marked(found: pd.DataFrame, stored: Stored, only_grave: bool = False) -> pd.DataFrame:
@@ -160,8 +176,10 @@ def with_years(tables: Mapping[int, pd.DataFrame]) -> pd.DataFrame:
     found = found.fillna({name: "" for name in found if name.endswith("note")})
     found = found[sorted(found.columns, key=lambda name: name == "note")]
     found.attrs = own.attrs | {"price_year": prices.pop() if len(prices) == 1 else None}
-    if marks := [area for own in tables.values() for area in own.attrs.get("marked", ())]:
-        found.attrs["marked"] = list(dict.fromkeys(marks))
+    found.attrs.pop("years", None)
+    for name in ("marked", "cautions"):
+        if each := [item for own in tables.values() for item in own.attrs.get(name, ())]:
+            found.attrs[name] = list(dict.fromkeys(each))
     return found
 
 

@@ -126,9 +126,8 @@ def _lines(table: pd.DataFrame, fits: Sequence[Stored]) -> Iterator[tuple[str, s
         yield "Income limit", f"{name}: {words}."
     for sentence in facts.get("cautions", ()):
         yield "Caution", sentence
-    yield from _area_cautions(
-        facts.get("sides", ()) if len(fits) == 1 and "sides" in facts else table["area"], fits
-    )
+    of_two_areas = len(fits) == 1 and "sides" in facts
+    yield from _area_cautions(facts["sides"] if of_two_areas else table["area"], fits)
     yield "Limitations", about.LIMITATIONS
     for text in dict.fromkeys(map(about.method, fits)):
         yield "Method", text

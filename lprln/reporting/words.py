@@ -2,11 +2,9 @@
 
 import pandas as pd
 
-from lprln import __version__
-from lprln.errors import listing
 from lprln.estimates.cautions import grave
 from lprln.models.base import Settings
-from lprln.models.registry import model_named
+from lprln.questions.about import LIMITATIONS, method, source
 from lprln.storage.stored import Stored
 
 
@@ -32,35 +30,8 @@ def subtitle(settings: Settings, rows: pd.DataFrame) -> str:
 
 def about(stored: Stored, rows: pd.DataFrame) -> dict[str, str]:
     """The paragraphs at the foot of the page, by heading."""
-    settings, exact = stored.settings, rows["exact"].all()
-    files = [entry["name"] for entry in stored.record.get("inputs", [])]
-    tables = stored.estimates.attrs.get("tables")
-    source = f"Published figures, from {listing(files)}" if files else "Published figures"
-    source += f" (Census Bureau table {listing(tables)})." if tables else "."
-    if settings.combined:
-        source += " Smaller areas were merged to make these."
-    if settings.point:
-        method = "A curve was drawn through each area's bins. This method has no intervals."
-    elif exact:
-        method = (
-            "The figures count everyone, so each area's curve passes through them. The intervals "
-            "show how much the shape between and beyond those figures is left open."
-        )
-    else:
-        method = (
-            "The figures come from a sample. A curve of incomes was fitted to each area's figures "
-            "and their margins of error. A 95% interval should hold the true value 19 times in 20."
-        )
-    method += (
-        f" Made with lprln {__version__} ({model_named(settings.model).title}), which builds on "
-        "the work of Simpson, Holan, Wikle and Bradley."
-    )
-    limits = [
-        "These are estimates, not official figures.",
-        "The highest and lowest incomes are the least certain, and no interval allows for income "
-        "that people did not report.",
-        "An income limit here is the same for households of every size.",
-    ]
+    settings = stored.settings
+    limits = [LIMITATIONS, "An income limit here is the same for households of every size."]
     if not settings.point:
         limits.append("Two areas with different colours may not truly differ: see their intervals.")
     kinds = {one.kind for own in rows["cautions"] for one in own}
@@ -72,4 +43,4 @@ def about(stored: Stored, rows: pd.DataFrame) -> dict[str, str]:
         limits.append(f"{marked:,} of the areas are marked as unreliable; choose one to see why.")
     if skipped := int((rows["status"] == "skipped").sum()):
         limits.append(f"{skipped:,} of the areas could not be fitted; choose one to see why.")
-    return {"Source": source, "Method": method, "Limits": " ".join(limits)}
+    return {"Source": source(stored), "Method": method(stored), "Limits": " ".join(limits)}

@@ -1,4 +1,5 @@
 import pickle
+from xml.etree import ElementTree
 
 import pandas as pd
 import pytest
@@ -56,3 +57,33 @@ def test_results_pass_for_plain_frames(tables):
     pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(table)), plain)
     assert repr(table.describe()) == repr(plain.describe())
     assert repr(table[:0]) == repr(plain[:0])
+
+
+def shown(table):
+    rows = ElementTree.fromstring(f"<div>{table._repr_html_()}</div>").iter("tr")
+    headings, *cells = (["".join(cell.itertext()) for cell in row] for row in rows)
+    return pd.DataFrame(cells, columns=headings)
+
+
+@pytest.mark.parametrize(
+    ("facts", "expected"),
+    [
+        ({}, ["−$1,520", "3.1%"]),
+        ({"difference": True}, ["−$1,520", "3.1 points"]),
+        ({"difference": True, "percent": True}, ["−1,520.4%", "0.0%"]),
+    ],
+)
+def test_a_notebook_gives_each_cell_its_own_unit(facts, expected):
+    plain = pd.DataFrame({"statistic": ["p50", "cdf_30000"], "lower": [-1520.4, 0.0312]})
+    found = shown(results(plain.assign(probability=[1, 0.4]), facts | {"currency": "USD"}))
+    assert found["Statistic"].tolist() == ["Median", "Share of households up to 30,000"]
+    assert found["95% from"].tolist() == expected
+    assert found.iloc[:, -1].tolist() == [">99%", "40%"]
+
+
+def test_small_coefficients_keep_their_digits_and_long_tables_their_ends():
+    plain = pd.DataFrame({"term": [f"x{n}" for n in range(100)], "estimate": 1.234e-8})
+    found = shown(results(plain, {}))
+    assert found["Term"].tolist()[4:7] == ["x4", "...", "x95"]
+    assert found["Term"].iloc[-1] == "x99"
+    assert found["Estimate"][0] == "1.23e-08"
