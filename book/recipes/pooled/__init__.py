@@ -8,6 +8,7 @@ import pandas as pd
 import lprln
 from book.common import data, run_parts, save
 from book.recipes.holdout import SETS
+from book.recipes.neighbourhoods import PUMS, REAL, real_incomes
 from book.recipes.simulation import RUNS, save_runs
 from lprln.density import predictive
 from lprln.estimates import areas
@@ -18,6 +19,7 @@ from lprln.storage import summary
 from lprln.studies import populations
 from lprln.studies.estimators import Estimator
 from lprln.studies.holdout import holdout
+from lprln.studies.households import EVALUATION, pumas
 from lprln.studies.simulation import replicate, simulate
 from lprln.studies.survey import survey, truth
 
@@ -25,8 +27,21 @@ COMMAND = "python -m book.recipes.pooled"
 
 
 def simulations() -> None:
-    """The populations and surveys of the paper's models' simulation."""
-    save_runs("pooled", "pooled-simulation-", "build/pooled/simulation-")
+    """The first surveys of the paper's models' simulation, with the default shape and without."""
+    save_runs("pooled", "pooled-simulation-", "build/pooled/simulation-", 100)
+    save_runs("pooled", "pooled-generic-", "build/pooled/generic-", 100, "generic")
+
+
+def shapes(surveys: int = 3) -> None:
+    """Real households under each shape."""
+    population = pumas(data(PUMS), EVALUATION)
+    errors = [
+        real_incomes.replicate(population, number, lengths=[], shape=shape).assign(shape=shape)
+        for shape in ("acs", "generic")
+        for number in range(surveys)
+    ]
+    scores = real_incomes.score(pd.concat(errors, ignore_index=True), ["shape"]).round(4)
+    save("pooled-shapes", scores, f"{COMMAND} shapes", REAL, surveys=surveys)
 
 
 def holdouts() -> None:
@@ -88,16 +103,19 @@ def _on_bins(estimates: pd.DataFrame, together: bool) -> pd.DataFrame:
 
 
 def ablation() -> None:
-    """The three changes, one after another."""
+    """The three changes, one after another, with the generic shape that suits these incomes."""
+    alone = partial(lprln.fit, model="pooled", pool="none", shape="generic", jobs=1)
     steps: dict[str, Estimator] = {
         "paper_bins": lambda table: lprln.fit(table, use="bins", jobs=1).summary(),
         "errors": partial(_on_bins, together=False),
-        "errors_cells": lambda table: lprln.fit(table, "pooled", pool="none", jobs=1).summary(),
+        "errors_cells": lambda table: alone(table).summary(),
         "errors_prior": partial(_on_bins, together=True),
     }
     for name, replications in (("paper", 30), ("city", 4)):
         population, _, _, source = RUNS[name]
-        table = simulate(population(), replications, models="paper,pooled", extra=steps)
+        table = simulate(
+            population(), replications, models="paper,pooled", extra=steps, shape="generic"
+        )
         table = table[["estimator", "statistic", "rmse", "rmspe", "coverage"]].round(4)
         command = f"{COMMAND} ablation"
         save(f"pooled-ablation-{name}", table, command, source, replications=replications)
@@ -122,4 +140,4 @@ def stan() -> None:
 
 def main() -> None:
     """Run the parts that the command names, or all."""
-    run_parts(simulations, holdouts, zeros, ablation, stan)
+    run_parts(simulations, shapes, holdouts, zeros, ablation, stan)

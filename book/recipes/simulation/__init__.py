@@ -76,11 +76,17 @@ def top_bin(population: pd.DataFrame, replications: int) -> pd.DataFrame:
     return pd.DataFrame({"shape": shape, **terms}).groupby("shape", as_index=False).sum()
 
 
-def save_runs(models: str, result: str, folder: str) -> None:
+def save_runs(
+    models: str, result: str, folder: str, most: int = 1000, shape: str | None = None
+) -> None:
     """Score models on each of `RUNS`, whose name is appended to `result` and to `folder`."""
-    for name, (population, replications, options, source) in RUNS.items():
-        output = folder + name
-        table = simulate(population(), replications, models=models, output=output, progress=True)
+    for name, (population, surveys, options, source) in RUNS.items():
+        output, replications = folder + name, min(surveys, most)
+        table = simulate(
+            population(), replications, models=models, output=output, progress=True, shape=shape
+        )
+        if shape:
+            options += f" --shape {shape}"
         command = (
             f"lprln study simulation {options} --replications {replications} "
             f"--models {models} -o {output}"
