@@ -2,6 +2,11 @@ import os
 import subprocess
 import sys
 
+import numba
+import pytest
+
+from lprln.runtime.compiled import kernel
+
 DIGEST = """
 import hashlib, lprln
 fit = lprln.fit(lprln.example("boone"), "pooled")
@@ -21,20 +26,32 @@ def test_the_run_that_compiles_says_so_and_gives_the_same_bits_as_later_ones(tmp
     assert (second.stdout, second.stderr) == (first.stdout, "")
 
 
-def outer(folder, factor, **environment):
-    """Call a kernel that calls one in another file."""
-    header = "from lprln.runtime.compiled import kernel\n"
-    (folder / "inner.py").write_text(f"{header}@kernel\ndef times(x):\n    return {factor} * x\n")
-    body = "from inner import times\n@kernel\ndef call(x):\n    return times(x)\n"
-    (folder / "outer.py").write_text(header + body)
+def outer(folder, factor, offset=0, decorator="kernel", **environment):
+    """Call a kernel that calls one in another file, which takes a constant from a third."""
+    header = "from lprln.runtime.compiled import hot, kernel\n"
+    (folder / "constants.py").write_text(f"OFFSET = {offset}\n")
+    body = f"from constants import OFFSET\n@{decorator}\ndef times(x):\n"
+    (folder / "inner.py").write_text(f"{header}{body}    return {factor} * x + OFFSET\n")
+    if not (folder / "outer.py").exists():  # Numba itself would notice a new date
+        body = "from inner import times\n@kernel\ndef call(x):\n    return times(x)\n"
+        (folder / "outer.py").write_text(header + body)
     command = [sys.executable, "-B", "-c", "import outer; print(outer.call(1))"]
     options = {"env": os.environ | environment, "cwd": folder, "text": True}
     return subprocess.run(command, capture_output=True, check=True, **options)
 
 
-def test_an_edit_to_a_kernel_in_another_file_is_noticed(tmp_path):
+@pytest.mark.parametrize("decorator", ["kernel", "hot"])
+def test_an_edit_in_another_file_is_noticed(tmp_path, decorator):
     cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    assert [outer(tmp_path, factor, **cache).stdout for factor in (2, 3)] == ["2\n", "3\n"]
+    runs = [outer(tmp_path, *edit, decorator, **cache) for edit in [(2, 0), (3, 0), (3, 1), (2, 0)]]
+    assert [run.stdout for run in runs] == ["2\n", "3\n", "4\n", "2\n"]
+    assert ["compiling" in run.stderr for run in runs] == [True, True, True, False]
+
+
+def test_other_libraries_keep_their_cache():
+    before = numba.config.CACHE_DIR
+    kernel(outer)
+    assert before == numba.config.CACHE_DIR
 
 
 def test_with_nowhere_to_write_it_compiles_and_says_what_would_help(tmp_path):

@@ -20,7 +20,7 @@ from lprln.runtime.elementary import quick_exp
 BLOCK = 8  # vectors are padded to a multiple of this, so that their loops have no remainder
 
 
-class Posterior(NamedTuple):
+class LogPosterior(NamedTuple):
     """A problem with its coordinates and scratch space. One thread uses it at a time.
 
     The density is evaluated for all chains at once, since one is too short a job to keep a
@@ -35,7 +35,7 @@ class Posterior(NamedTuple):
     slopes: Array  # a batch
 
 
-def posterior(problem: Problem) -> Posterior:
+def posterior(problem: Problem) -> LogPosterior:
     """Choose the coordinates for a problem."""
     weights = problem.weights
     if len(problem.bins):
@@ -52,11 +52,11 @@ def posterior(problem: Problem) -> Posterior:
     total_sd = min(0.3, float(np.linalg.norm(spreads)))
     batch = CHAINS * (len(coefficients) + -len(coefficients) % BLOCK)
     work = workspace(problem.knots)
-    return Posterior(problem, coefficients, total_sd, work, np.ones(batch), np.ones(batch))
+    return LogPosterior(problem, coefficients, total_sd, work, np.ones(batch), np.ones(batch))
 
 
 @hot
-def _given_values(posterior: Posterior, values: Array, slopes: Array, gradient: Array) -> float:
+def _given_values(posterior: LogPosterior, values: Array, slopes: Array, gradient: Array) -> float:
     """One chain's terms that depend on its unscaled shares and its indices.
 
     The unscaled shares have one dimension more than the simplex. Their sum is given a
@@ -100,7 +100,7 @@ def _given_values(posterior: Posterior, values: Array, slopes: Array, gradient: 
 
 
 @hot
-def log_densities(posterior: Posterior, z: Array, gradient: Array, out: Array) -> None:
+def log_densities(posterior: LogPosterior, z: Array, gradient: Array, out: Array) -> None:
     """Fill `out` with the log densities of a batch, up to a constant, and fill its `gradient`."""
     values, slopes, weights = posterior.values, posterior.slopes, posterior.problem.weights
     size, width = len(posterior.splines), len(z) // CHAINS
@@ -123,7 +123,7 @@ def log_densities(posterior: Posterior, z: Array, gradient: Array, out: Array) -
 
 
 @kernel
-def evaluate(posterior: Posterior, points: Array) -> tuple[Array, Array]:
+def evaluate(posterior: LogPosterior, points: Array) -> tuple[Array, Array]:
     """The log density and its gradient at each row of `points`."""
     count, size = points.shape
     values, gradients = np.empty(count + CHAINS), np.empty((count, size))

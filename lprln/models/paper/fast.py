@@ -16,7 +16,7 @@ _NUDGE = 1e-5  # for the curvature, by differences
 _HALVINGS = 0.5 ** np.arange(28)[:, None]
 
 
-def _mode(posterior: density.Posterior) -> tuple[Array, Array]:
+def _mode(posterior: density.LogPosterior) -> tuple[Array, Array]:
     """A point near the mode, by Newton's method, and a factor of the covariance there."""
     z = np.zeros(len(posterior.splines))
     nudges = _NUDGE * np.eye(len(z) + 1, len(z), k=-1)

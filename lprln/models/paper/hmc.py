@@ -5,7 +5,7 @@ from math import cos, exp, sin
 import numpy as np
 
 from lprln.models.base import CHAINS
-from lprln.models.paper.density import BLOCK, Posterior, log_densities
+from lprln.models.paper.density import BLOCK, LogPosterior, log_densities
 from lprln.runtime.arrays import Array
 from lprln.runtime.compiled import hot, kernel
 
@@ -31,7 +31,7 @@ def _multiply(weights: Array, matrix: Array, out: Array) -> None:
 
 @hot
 def _evaluate(
-    posterior: Posterior, whitening: tuple, point: Array, scratch: Array, out: Array
+    posterior: LogPosterior, whitening: tuple, point: Array, scratch: Array, out: Array
 ) -> None:
     """Fill in the log densities and forces at a batch of positions."""
     centres, factor, transposed = whitening
@@ -57,7 +57,7 @@ def _energies(momentum: Array, values: Array, out: Array) -> None:
 
 @kernel
 def run(
-    posterior: Posterior,
+    posterior: LogPosterior,
     states: Array,
     centre: Array,
     factor: Array,
