@@ -144,27 +144,28 @@ def _size_without_bins(area: Area, rough: Distribution, ratios: Array) -> float:
     return float(np.median(sizes))
 
 
-def gather(area: Area, grid: Grid, shares: Array) -> Evidence:
-    """Restate an area's estimates. `shares` is a guess at its cells, for the plug-in variances."""
-    cautions: list[Caution] = []
-    reference = grid.reference
-    size = 100.0
-    if area.bins is not None and area.bins_se is not None:
-        size = sample_size(area.bins / area.bins.sum(), area.bins_se)
-    whole = Distribution(reference.knots, shares, reference.tail_index)
-    cuts, levels = _cuts(area, whole, size, cautions)
-    knots = np.union1d(reference.knots, cuts)
-    cell = np.searchsorted(reference.knots, knots[:-1], side="right") - 1
-    group = np.searchsorted(cuts, knots[:-1], side="right") - 1
-    part = np.ones(len(cell))
-    if len(knots) > len(reference.knots):
-        even = Distribution(reference.knots, np.ones(len(shares)), reference.tail_index)
-        part = np.maximum(len(shares) * np.diff(even.cdf(knots)), 1e-12)
-    published = np.diff(levels).clip(0)
-    guess = (shares[cell] + 1e-30) * part
-    inside = guess / np.bincount(group, guess)[group]
-    rough = Distribution(knots, inside * published[group], reference.tail_index[cell])
-
+def _within_groups(
+    area: Area,
+    rough: Distribution,
+    inside: Array,
+    group: Array,
+    published: Array,
+    size: float,
+    cautions: list[Caution],
+) -> tuple[float, Array, Array, Array, Array, Array]:
+    """The effective sample, the usable `equations`, and their slack, excess and covariance."""
+    if area.bins is not None and not any(
+        map(len, (area.mean, area.bin_means, area.shares, area.gini))
+    ):
+        none = np.empty(0)
+        return (
+            float(np.clip(size, 0.01, 1e9)),
+            np.empty((0, len(group))),
+            none,
+            none,
+            none,
+            np.empty((0, 0)),
+        )
     rows, targets, errors = equations(area, rough)
     starts = np.searchsorted(group, np.arange(len(published)))
     least, most = (f.reduceat(rows, starts, axis=1) @ published for f in (np.minimum, np.maximum))
@@ -183,14 +184,41 @@ def gather(area: Area, grid: Grid, shares: Array) -> Evidence:
     rows, targets, slack, excess = (part[possible] for part in (rows, targets, slack, excess))
 
     centred = rows - np.add.reduceat(rows * inside, starts, axis=1)[:, group]
-    within = (centred * rough.shares) @ centred.T
+    return size, rows, targets, slack, excess, (centred * rough.shares) @ centred.T
+
+
+def gather(area: Area, grid: Grid, shares: Array) -> Evidence:
+    """Restate an area's estimates. `shares` is a guess at its cells, for the plug-in variances."""
+    cautions: list[Caution] = []
+    reference = grid.reference
+    size = 100.0
+    if area.bins is not None and area.bins_se is not None:
+        size = sample_size(area.bins / area.bins.sum(), area.bins_se)
+    whole = reference  # without a censored quantile, only its knots are read
+    if len(area.bounds):
+        whole = Distribution(reference.knots, shares, reference.tail_index)
+    cuts, levels = _cuts(area, whole, size, cautions)
+    knots = np.union1d(reference.knots, cuts)
+    cell = np.searchsorted(reference.knots, knots[:-1], side="right") - 1
+    group = np.searchsorted(cuts, knots[:-1], side="right") - 1
+    part = np.ones(len(cell))
+    if len(knots) > len(reference.knots):
+        even = Distribution(reference.knots, np.ones(len(shares)), reference.tail_index)
+        part = np.maximum(len(shares) * np.diff(even.cdf(knots)), 1e-12)
+    published = np.diff(levels).clip(0)
+    guess = (shares[cell] + 1e-30) * part
+    inside = guess / np.bincount(group, guess)[group]
+    rough = Distribution(knots, inside * published[group], reference.tail_index[cell])
+
+    known = area, rough, inside, group, published, size, cautions
+    size, rows, targets, slack, excess, within = _within_groups(*known)
     noise = within / size + np.diag(slack + excess)
     large = size > BETWEEN_BINS / 3
     smooth_noise, smooth_size = noise, size  # as seen from the smooth density
     if large:
         smooth_noise = noise + within / grid.roughness
         smooth_size = 1 / (1 / size + 1 / BETWEEN_BINS)
-    whiten = np.linalg.inv(np.linalg.cholesky(smooth_noise))
+    whiten = np.linalg.inv(np.linalg.cholesky(smooth_noise)) if len(rows) else noise
     likelihood = Likelihood(
         np.log(reference.shares[cell] * part),
         grid.basis[cell],
