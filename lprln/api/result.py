@@ -100,6 +100,10 @@ class Fit:
         output: PathLike | None = None,
         boundaries: Any = None,
         rank: bool = False,
+        sizes: Any = None,
+        persons: bool = False,
+        over: float | str | None = None,
+        shape: str | None = None,
     ) -> pd.DataFrame:
         """Any statistics, with their intervals.
 
@@ -109,9 +113,9 @@ class Fit:
             Those of `summary`, which are the default; any percentile, ``p12.5``; ratios,
             ``p90/p10`` and ``s80/s20``; ``palma``; ``theil``; ``cdf_30000``.
         below : numbers, mapping from a name to a limit, table or path, optional
-            Income limits. A table's first column is the area, or a county or state that holds
-            it, and a column ``ami`` gives ``cdf_ami``. A limit applies to households of every
-            size, unlike HUD's, so the results are not CHAS figures.
+            Income limits. "67%" is that share of the median of all the fit's areas together. A
+            table is keyed by the areas, or by counties or states that hold them, and its column
+            ``ami`` gives ``cdf_ami``. HUD's workbook is read as it is published.
         bands : bool
             Add the shares between consecutive limits, such as ``band_30000_60000``.
         counts : bool
@@ -127,6 +131,16 @@ class Fit:
         rank : bool
             Add each estimate's ``rank`` among the table's areas, with 1 the highest, and its 95%
             interval from the joint draws, ``rank_lower`` to ``rank_upper``.
+        sizes : table or path, optional
+            Households by size: B11016, B25009, S2501, an average size, or a sheet
+            ``area,1,2,3,4,5,6,7+``. Limits ``l80_1`` to ``l80_8`` then give one ``cdf_l80``, in
+            which each household meets its own. Only HUD's own figures can be filed with HUD.
+        persons : bool
+            Shares and counts below a limit are of persons. This needs `sizes`.
+        over : float, optional
+            Add the ``probability`` that each statistic is at least this.
+        shape : {"acs", "generic"}, optional
+            Whether size goes with income as it does in the US. By default only a US fit's does.
 
         Returns
         -------
@@ -142,15 +156,19 @@ class Fit:
         >>> fit.table("palma", below=30_000, counts=True)["statistic"].unique().tolist()
         ['palma', 'cdf_30000', 'count_cdf_30000']
         """
-        export.check(output, boundaries, below, index, self._stored.record.get("inputs"))
+        export.check(output, boundaries, below, sizes, index, self._stored.record.get("inputs"))
         if index is not None and dollars is None:
             raise InputError("A price index needs a year to convert to: give dollars.")
         areas = areas if areas is None else dict.fromkeys(area_names(areas))
         stored = self._stored if dollars is None else self.in_dollars(dollars, index)._stored
-        wanted = table.request(stored, stored.select(areas), statistic, below, bands, counts)
-        found = table.table(stored, wanted, areas, rank).drop(columns="median")
+        question = statistic, below, bands, counts, sizes, persons, shape
+        wanted = table.request(stored, stored.select(areas), *question)
+        over = None if over is None else table.threshold(over, stored, wanted)
+        found = table.table(stored, wanted, areas, rank, over).drop(columns="median")
         found = table.widen(found, stored.rows["name"]) if wide else found
-        found = table.marked(found, stored)
+        found = table.marked(table.noted(found, table.OF_PERSONS if persons else ""), stored)
+        if over is not None:
+            found.attrs["over"] = over
         found.attrs |= table.asked(wanted)
         export.write(found, output, boundaries, [stored])
         return results(found, found.attrs)

@@ -27,7 +27,8 @@ def run(arguments: argparse.Namespace) -> None:
     import lprln
     from lprln.runtime.files import to_csv
 
-    names = ("statistic", "below", "index", "wide", "output", "boundaries", "percent", "rank")
+    names = ["statistic", "below", "index", "wide", "output", "boundaries", "percent", "rank"]
+    names += ["sizes", "persons"]
     areas = arguments.areas and next(csv.reader([arguments.areas], skipinitialspace=True))
     options = {name: getattr(arguments, name) for name in names}
     table = lprln.compare(arguments.first, arguments.second, areas=areas, **options)

@@ -62,11 +62,23 @@ def add_run_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
 
 
+def add_limit_options(parser: argparse.ArgumentParser) -> None:
+    """Add ``--below``, ``--sizes`` and ``--persons``."""
+    add = parser.add_argument
+    add(
+        "--below",
+        metavar="INCOMES|FILE",
+        help="limits: 30000,60000; 67%%,200%% of the median; or a file",
+    )
+    add("--sizes", metavar="FILE", help="households by size, such as B11016, for limits by size")
+    add("--persons", action="store_true", help="count persons below a limit; needs --sizes")
+
+
 def add_question_options(parser: argparse.ArgumentParser) -> None:
     """Add what ``table`` and ``compare`` share."""
     add = parser.add_argument
     add("--statistic", metavar="NAMES", help="such as p50,p12.5,p90/p10,s80/s20,palma,theil,gini")
-    add("--below", metavar="INCOMES|FILE", help="limits: 30000,60000, or a file of them by area")
+    add_limit_options(parser)
     add("--index", metavar="FILE", help="a price index of your own: year, level")
     add("--rank", action="store_true", help="add ranks, 1 the highest, with their 95%% intervals")
     add("--wide", action="store_true", help="one row an area, to join to a map")

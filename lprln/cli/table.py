@@ -1,7 +1,6 @@
 """``lprln table``."""
 
 import argparse
-import os
 import sys
 from typing import Any
 
@@ -18,6 +17,8 @@ def register(commands: Any) -> None:
     add("--bands", action="store_true", help="add the shares between consecutive limits")
     add("--counts", action="store_true", help="add each share as a number of households")
     add("--dollars", type=int, metavar="YEAR", help="give incomes, and take limits, in its prices")
+    add("--over", metavar="VALUE", help="add the probability of being at least this, such as 0.51")
+    add("--shape", choices=("acs", "generic"), help="acs: size goes with income as in the US")
     parser.set_defaults(run=run)
 
 
@@ -45,6 +46,7 @@ def run(arguments: argparse.Namespace) -> None:
     from lprln.storage.series import is_series
 
     names = ["below", "bands", "counts", "dollars", "index", "wide", "rank"]
+    names += ["sizes", "persons", "over", "shape"]
     options = {name: getattr(arguments, name) for name in names}
     if is_series(arguments.fit):
         table = _by_year(arguments, options)
@@ -55,9 +57,8 @@ def run(arguments: argparse.Namespace) -> None:
         to_csv(table, sys.stdout)
     elif arguments.output.lower().endswith(".csv") and table["area"].str.match(r"0\d+$").any():
         print("Excel drops an id's leading zero from a CSV: for it, write .xlsx.", file=sys.stderr)
-    if arguments.below and os.path.isfile(arguments.below):
-        print(
-            "Each limit applies to households of every size. HUD's limits vary with household "
-            "size, so these are not CHAS figures.",
-            file=sys.stderr,
-        )
+    for name, limit in table.attrs.get("limits", {}).items():
+        if name.endswith("%") and "year" not in table:
+            print(f"The limit {name} is {limit}.", file=sys.stderr)
+    if arguments.sizes:
+        print("These are estimates: only HUD's own figures can be filed with HUD.", file=sys.stderr)

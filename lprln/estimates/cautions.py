@@ -116,6 +116,21 @@ KINDS = {
         "The limits are of {limits}, and the fit does not know its year: fit with --year",
         "limits of {limits}, incomes undated",
     ),
+    "no_sizes": Kind("Some areas have no household sizes", "no sizes"),
+    "misfit_sizes": Kind(
+        "Some areas' sizes do not add up to their households, and were refused",
+        "its sizes count other households",
+    ),
+    "borrowed_sizes": Kind(
+        "Areas with no sizes of their own take those of the place that holds them, with wider "
+        "intervals",
+        "sizes of a larger place",
+    ),
+    "foreign_sizes": Kind(
+        "Size is taken to be unrelated to income, with wide intervals, which overstates the share "
+        "of persons if large households are richer: --shape acs assumes so, as in the US",
+        "size taken as unrelated to income",
+    ),
     # Comparing. Each sentence is a warning by itself.
     "undated": Kind(
         "A fit does not know its year, so nothing allows for inflation: fit with --year."

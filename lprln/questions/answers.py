@@ -73,12 +73,29 @@ def _household_counts(
     return counts + row["outside"] * (evenly_spaced > 0)
 
 
-def _limits(statistic: Statistic, areas: pd.Index) -> Array:
-    """Each area's two limits, which are NaN if they are in the wrong order."""
-    limits = np.empty((len(areas), 2))
-    for side, limit in enumerate((statistic.low, statistic.high)):
-        limits[:, side] = limit[areas] if isinstance(limit, pd.Series) else limit
-    return np.where(limits[:, :1] <= limits[:, 1:], limits, np.nan)
+def _limits(statistic: Statistic, areas: pd.Index) -> list[Array | None]:
+    """Each area's two limits, of shape ([draws,] 2, sizes), or None if they are out of order."""
+    sides = []
+    for limit in statistic.low, statistic.high:
+        if isinstance(limit, pd.Series | pd.DataFrame):
+            sides.append(limit.loc[areas].to_numpy(float).reshape(len(areas), 1, -1))
+        else:
+            sides.append(np.tile(np.reshape(limit, (1, -1, 1)), (len(areas), 1, 1)))
+    limits = np.stack(np.broadcast_arrays(*sides), axis=2)
+    low, high = limits.mean(axis=1).swapaxes(0, 1)
+    limits = limits if limits.shape[1] > 1 else limits[:, 0]
+    return [
+        own if fine else None for own, fine in zip(limits, (low <= high).all(axis=1), strict=True)
+    ]
+
+
+def _between(households: Population, limits: Array) -> tuple[Array, float]:
+    """Draws of the share of households between two limits, and their mean."""
+    below = households.expected_cdf(limits[..., 0])
+    if limits.ndim > 2:  # a limit that varies by draw may cross another
+        below = np.maximum.accumulate(below, axis=1)
+    own = households.realize(below)
+    return own[:, 1] - own[:, 0], (below[:, 1] - below[:, 0]).sum() / len(own)
 
 
 def answer(
@@ -89,25 +106,30 @@ def answer(
     turnover: float = 1.0,
 ) -> Answers:
     """Draws for some of a fit's `rows`. All statistics of a draw describe the same households."""
-    values = np.empty((len(rows), len(wanted), stored.settings.keep))
+    values = np.full((len(rows), len(wanted), stored.settings.keep), np.nan)
     expected = np.full(values.shape[:2], np.nan)
     limits = {s: _limits(one, rows.index) for s, one in enumerate(wanted) if one.has_limits}
     any_count = any(one.kind == "count" for one in wanted)
+    sizes = next((one.sizes for one in wanted if one.sizes), None)
     for j, row, households, rng in populations(stored, rows, stream, turnover):
         counts = _household_counts(row, households, turnover, rng) if any_count else None
+        joint = sizes and sizes.joint(row["area"], households, stored.settings.seed, stream)
         shares: dict[bytes, tuple[Array, float]] = {}  # a share and its count are found once
         for s, statistic in enumerate(wanted):
             if s not in limits:
                 values[j, s] = statistic.of(households)
                 continue
-            if (key := limits[s][j].tobytes()) not in shares:
-                below = households.expected_cdf(limits[s][j])
-                own = households.realize(below)
-                shares[key] = own[:, 1] - own[:, 0], (below[:, 1] - below[:, 0]).sum() / len(own)
+            if (own := limits[s][j]) is None or (statistic.sizes and not joint):
+                continue
+            if (key := own.tobytes()) not in shares:
+                shares[key] = joint.between(own) if statistic.sizes else _between(households, own)
             values[j, s], expected[j, s] = shares[key]
             if statistic.kind == "count":
                 values[j, s] *= counts
                 expected[j, s] *= row["households"]
+                if statistic.sizes:
+                    values[j, s] *= joint.members
+                    expected[j, s] *= joint.mean_members
     return Answers(values, expected)
 
 

@@ -1,12 +1,13 @@
 """Differences between two fits of the same areas, or between two areas of one fit."""
 
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from lprln.errors import InputError, listing, warn
+from lprln.errors import InputError, LprlnWarning, listing, warn
 from lprln.estimates.cautions import Caution, brief, grave
 from lprln.models.base import Settings
 from lprln.models.series.periods import Period, same_households
@@ -112,12 +113,17 @@ def _change(first: Array, second: Array, percent: bool) -> Array:
 
 
 def _changes(
-    fits: Sequence[Stored], rows: Sequence[pd.DataFrame], overlap: float, percent: bool
+    fits: Sequence[Stored],
+    rows: Sequence[pd.DataFrame],
+    earlier: list[Statistic],
+    overlap: float,
+    percent: bool,
 ) -> tuple[ranks.DrawsOf, int]:
     """A function that draws the change in some of the first fit's rows, and its number of draws.
 
-    The draws of all areas go together by number.
+    The draws of all areas go together by number. `earlier` are the statistics of the first fit.
     """
+    named = {one.name: one for one in earlier}
     count = max(fit.settings.keep for fit in fits)
     turnover = 1.0  # the part of a finite population's chance that does not cancel in a change
     orders: list[Any] = [slice(None)] * 2
@@ -130,7 +136,8 @@ def _changes(
 
     def draws_of(some: pd.DataFrame, wanted: Sequence[Statistic]) -> Array:
         others = rows[1].iloc[rows[0].index.get_indexer(some.index)]
-        first = answer(fits[0], some, wanted, "first", turnover).values[..., orders[0]]
+        own = [named[one.name] for one in wanted]
+        first = answer(fits[0], some, own, "first", turnover).values[..., orders[0]]
         second = answer(fits[1], others, wanted, "second", turnover).values[..., orders[1]]
         change = _change(first, second, percent)
         if not overlap:
@@ -154,19 +161,33 @@ def _described(change: Array) -> Array:
     return out[..., 1:]
 
 
+def _requests(
+    fits: Sequence[Stored], rows: Sequence[pd.DataFrame], **question: Any
+) -> list[list[Statistic]]:
+    """The same statistics for each side, with that fit's own median and parts."""
+    if fits[0] is fits[1]:
+        both = pd.concat(rows)
+        return [table.request(fits[0], both[~both.index.duplicated()], **question)] * 2
+    wanted = table.request(fits[1], rows[1], **question)
+    with warnings.catch_warnings(action="ignore", category=LprlnWarning):  # they would repeat
+        earlier = {one.name: one for one in table.request(fits[0], rows[0], **question)}
+    return [[earlier[one.name] for one in wanted], wanted]
+
+
 def _compared(
     fits: Sequence[Stored],
     rows: Sequence[pd.DataFrame],
-    wanted: list[Statistic],
+    asked: Sequence[list[Statistic]],
     overlap: float,
     percent: bool,
     rank: bool,
 ) -> pd.DataFrame:
     """`COLUMNS`, any ranks and the reasons for blanks, with a row for each area and statistic."""
-    first, second = (table.numbers(*pair, wanted)[..., 0] for pair in zip(fits, rows, strict=True))
+    earlier, wanted = asked
+    first, second = (table.numbers(*side)[..., 0] for side in zip(fits, rows, asked, strict=True))
     out = np.full((*first.shape, len(COLUMNS)), np.nan)
     out[..., :3] = np.stack([first, second, _change(first, second, percent)], axis=-1)
-    draws_of, count = _changes(fits, rows, overlap, percent)
+    draws_of, count = _changes(fits, rows, earlier, overlap, percent)
     point = any(fit.settings.point for fit in fits)
     if not point:
         parts = in_batches(rows[0], lambda some: _described(draws_of(some, wanted)))
@@ -229,6 +250,8 @@ def compare(
     boundaries: Any = None,
     percent: bool = False,
     rank: bool = False,
+    sizes: Any = None,
+    persons: bool = False,
 ) -> pd.DataFrame:
     """Did it change? Two periods or two groups for the same areas, or two areas of one fit.
 
@@ -243,8 +266,9 @@ def compare(
         With one fit, the two areas to compare. With two, the areas to keep.
     index : mapping, table or path, optional
         A price index of your own, as for `Fit.in_dollars`.
-    below, wide, output, boundaries
-        As for `Fit.table`. Limits are in the later year's dollars.
+    below, wide, output, boundaries, sizes, persons
+        As for `Fit.table`. Limits are in the later year's dollars, but "67%" is of each fit's own
+        median. The same sizes serve both fits.
     percent : bool
         Give the change as 100 (second / first - 1), in the same prices. For a share that is a
         percentage of the first share, and not percentage points.
@@ -279,7 +303,8 @@ def compare(
         one = contents(first)  # type: ignore[arg-type]
         other = one if second is None else contents(second)
     overlap, said = 0.0, list[Caution]()
-    export.check(output, boundaries, below, index, [f.record.get("inputs") for f in (one, other)])
+    inputs = [fit.record.get("inputs") for fit in (one, other)]
+    export.check(output, boundaries, below, sizes, index, inputs)
     chosen = [areas] if isinstance(areas, str) and areas in one.rows.index else areas
     chosen = names(chosen) if chosen is None or isinstance(chosen, str) else area_names(chosen)
     if second is None and one is other:
@@ -310,15 +335,13 @@ def compare(
     said += _of_the_method(one, other)
     for caution in said:
         warn(caution.sentence)
-    listed = pd.concat(rows)
-    listed = listed[~listed.index.duplicated()]
-    wanted = table.request(
-        fits[1], listed, names(statistic) or (None if below is not None else _USUAL), below
-    )
-    found = _compared(fits, rows, wanted, overlap, percent, rank)
+    statistic = names(statistic) or (None if below is not None else _USUAL)
+    asked = _requests(fits, rows, statistic=statistic, below=below, sizes=sizes, persons=persons)
+    wanted = asked[1]
+    found = _compared(fits, rows, asked, overlap, percent, rank)
     found.insert(0, "area", np.repeat(np.array(labels, dtype=object), len(wanted)))
     found.insert(1, "statistic", [statistic.name for statistic in wanted] * len(labels))
-    own = [table.own_cautions(side, wanted).ravel() for side in rows]
+    own = [table.own_cautions(*side).ravel() for side in zip(rows, asked, strict=True)]
     found = table.noted(found, map(_both, *own))
     facts = fits[1].settings.units() | {"difference": True} | table.asked(wanted, said)
     facts |= _sides(fits, chosen if second is None and one is other else ())
@@ -330,7 +353,7 @@ def compare(
     sides = (side["cautions"].map(brief) for side in rows)
     words = dict(zip(labels, map(_both, *sides), strict=True))
     found = table.noted(found, found["area"].map(words), first=True)
-    found = table.noted(found, brief(said))
+    found = table.noted(table.noted(found, brief(said)), table.OF_PERSONS if persons else "")
     found = table.noted(found, _both(*(fit.settings.income() for fit in fits)))
     marks = zip(labels, *(side["cautions"].map(grave) for side in rows), strict=True)
     if marked := [label for label, *either in marks if any(either)]:

@@ -117,7 +117,8 @@ def read_table(grid: Grid, stored: Stored, rows: pd.DataFrame, least: float) -> 
     dated, year = _one_year(values, stored, grid)
     size = next((n for n in values if _SIZES.fullmatch(key(n)) and np.nanmax(values[n]) < 20), "")
     places = [name for name in header if name not in values or _PLACES.fullmatch(key(name))]
-    if not places or locate(stored, rows, set(texts[header[0]]))["key"].notna().any():
+    first = header[0] not in places and set(texts[header[0]])
+    if first and (not places or locate(stored, rows, first)["key"].notna().any()):
         places = [header[0], *places]
     places = [name for name in places if name not in (dated, size)]
     rest = [name for name in values if name not in (*places, dated, size)]
@@ -135,11 +136,11 @@ def read_table(grid: Grid, stored: Stored, rows: pd.DataFrame, least: float) -> 
         table = pd.DataFrame({"none": np.zeros(len(grid.cells))})
     current = values[dated] == year if dated else np.ones(len(table), dtype=bool)
 
-    options = list(_key_columns({name: texts[name] for name in places}))
-    tried = {
-        name: for_areas(table.set_axis(pd.Index(keys, dtype=str))[current], stored, rows)
-        for name, keys in options
-    }
+    tried = {}
+    for name, keys in _key_columns({name: texts[name] for name in places}):
+        tried[name] = for_areas(table.set_axis(pd.Index(keys, dtype=str))[current], stored, rows)
+        if tried[name].limits.notna().any(axis=1).all():
+            break
     if size and not places:  # the same everywhere, as poverty guidelines are
         same = pd.DataFrame([table[current].max()] * len(rows), rows.index)
         tried = {"": Found(same, pd.Series(dtype=object))}

@@ -1,8 +1,9 @@
-"""Income limits: the same for all areas, or each area's own."""
+"""Income limits: the same for all, each area's own, by household size, or relative."""
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -12,14 +13,22 @@ from lprln.density.predictive import STATISTICS
 from lprln.errors import InputError, listing, warn
 from lprln.estimates.cautions import Caution
 from lprln.questions import limit_files
+from lprln.questions.joint import SIZES
 from lprln.questions.limit_files import Found
+from lprln.questions.relative import whole_median
 from lprln.questions.vocabulary import Limit
 from lprln.reading import grids, numbers
+from lprln.runtime.arrays import Array
 from lprln.storage.stored import Stored
 
 # A limit this many times above or below the median is more likely a slip than a question. It
 # spares a month's income at a third of the median, and catches thousands and cents.
 _FAR = 50
+# The size in a limit's name: l80_4, l80_p4, "4 persons, 80%", "8 or more".
+_SIZE = re.compile(
+    r"(?i)(?:(?<![a-z])(?:p|hh|size)[\W_]?)?(?<![\d.])([1-9]|1[0-2])(?![\d%.])"
+    r"(?:\+|[\W_]?or[\W_]more|[\W_]?plus)?(?:[\W_]?(?:persons?|people))?"
+)
 _SEVERAL = {
     "towns": "{source} is by town, and the towns of the county that holds {area} have different "
     "limits: fit county subdivisions, or combine the areas into towns by a crosswalk.",
@@ -40,7 +49,10 @@ def _is_far(limit: Any, typical: float) -> Any:
     return (limit < typical / _FAR) | (limit > typical * _FAR)
 
 
-def _constant(value: Any) -> float:
+def _constant(value: Any, median: Callable[[], Array]) -> float | Array:
+    """A number; or for 67%, that share of each draw of the median."""
+    if isinstance(value, str) and re.fullmatch(r"\s*\d+(\.\d+)?\s*%\s*", value):
+        return float(value.replace("%", "")) / 100 * median()
     try:
         number = float(re.sub(r"[$,_ ]", "", value) if isinstance(value, str) else value)
     except (TypeError, ValueError):
@@ -122,19 +134,27 @@ def _given(below: Any, stored: Stored, rows: pd.DataFrame, typical: float) -> di
     if isinstance(below, pd.Series):
         return _from_series(below, stored, rows)
     limits: dict[str, Limit] = {}
+    median = cache(partial(whole_median, stored))
     if isinstance(below, Mapping):
         for name, value in below.items():
             if isinstance(value, Mapping | pd.Series):
                 limits |= _from_series(pd.Series(value, name=str(name)), stored, rows)
+            elif pd.api.types.is_list_like(value):  # for one person, for two, and so on
+                for size, one in enumerate(value, start=1):
+                    limits[f"{name}_{size}"] = Limit(_constant(one, median))
             else:
-                limits[str(name)] = Limit(_constant(value))
+                limits[str(name)] = Limit(_constant(value, median))
         return limits
-    values = _split(below, typical) if isinstance(below, str) else np.ravel(below)
-    return {f"{number:.12g}": Limit(number) for number in map(_constant, values)}
+    for given in _split(below, typical) if isinstance(below, str) else np.ravel(below):
+        value = _constant(given, median)
+        limits[given.replace(" ", "") if np.ndim(value) else f"{value:.12g}"] = Limit(value)
+    return limits
 
 
 def _questioned(limit: Limit, rows: pd.DataFrame, typical: float) -> Limit:
     """A limit with a caution wherever it is far outside the incomes. 0 and infinity are meant."""
+    if isinstance(limit.value, np.ndarray):
+        return limit
     values = pd.Series(limit.value, rows.index)
     far = values[_is_far(values, typical)]
     if far.empty or (np.ndim(limit.value) == 0 and limit.value in (0, np.inf, -np.inf)):
@@ -143,7 +163,46 @@ def _questioned(limit: Limit, rows: pd.DataFrame, typical: float) -> Limit:
     return limit._replace(cautions=(*limit.cautions, (caution, far.index)))
 
 
-def read_limits(below: Any, stored: Stored, rows: pd.DataFrame) -> dict[str, Limit]:
+def _sets(limits: dict[str, Limit]) -> dict[str, dict[int, str]]:
+    """The names that differ only in a household size, by what they have in common."""
+    sets: dict[str, dict[int, str]] = {}
+    for name in (name for name in limits if not isinstance(limits[name].value, np.ndarray)):
+        for found in _SIZE.finditer(name):
+            ends = (end.strip(" _,-.:()") for end in (name[: found.start()], name[found.end() :]))
+            sets.setdefault("_".join(filter(None, ends)) or "limit", {})[int(found[1])] = name
+    return {stem: names for stem, names in sets.items() if len(names) > 2}
+
+
+def _by_size(limits: dict[str, Limit], stored: Stored, rows: pd.DataFrame) -> dict[str, Limit]:
+    """The limits, with each set such as ``l80_1`` to ``l80_8`` as one, a column for each size."""
+    joined, rest = {}, dict(limits)
+    for stem, names in _sets(limits).items():
+        least, most = 2 if stored.settings.universe == "families" else 1, max(names)
+        if missing := set(range(least, most)) - set(names):
+            raise InputError(f"The limit {stem} has no figure for households of {min(missing)}.")
+        if most < SIZES[-1] - 1:
+            warn(f"The limit {stem} stops at {most} persons, so larger households take that one.")
+        own = {size: limits[names[np.clip(size, least, most)]] for size in SIZES}
+        values = pd.DataFrame({size: one.value for size, one in own.items()}, rows.index)
+        joined[stem] = Limit(values, sum((one.cautions for one in own.values()), ()))
+        rest = {name: limit for name, limit in rest.items() if name not in names.values()}
+    # Beside its limits HUD gives the median that they come from.
+    medians = [
+        name for name in rest if joined and re.fullmatch(r"(?i)(median|ami|mfi)\D?(20\d\d)?", name)
+    ]
+    if unused := medians + [name for name in rest if name in joined]:
+        warn(f"Left out, since they do not go by household size: {listing(unused)}.")
+    return {name: limit for name, limit in rest.items() if name not in unused} | joined
+
+
+def level(value: Any) -> float:
+    """The middle of a limit's values, by which limits are put in order."""
+    return pd.Series(np.ravel(value)).median()
+
+
+def read_limits(
+    below: Any, stored: Stored, rows: pd.DataFrame, by_size: bool = False
+) -> dict[str, Limit]:
     """Limits by name, in rising order, for some of a fit's `rows`."""
     if below is None:
         return {}
@@ -152,4 +211,11 @@ def read_limits(below: Any, stored: Stored, rows: pd.DataFrame) -> dict[str, Lim
     if not limits:
         raise InputError("below must give at least one limit.")
     limits = {name: _questioned(limit, rows, typical) for name, limit in limits.items()}
-    return dict(sorted(limits.items(), key=lambda item: pd.Series(item[1].value).median()))
+    if by_size:
+        limits = _by_size(limits, stored, rows)
+    elif sets := _sets(limits):
+        warn(
+            f"The limits {listing(sets)} go by household size, but each column is applied to "
+            "households of every size: give a table of sizes, such as B11016, with --sizes."
+        )
+    return dict(sorted(limits.items(), key=lambda item: level(item[1].value)))

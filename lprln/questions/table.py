@@ -13,13 +13,43 @@ from lprln.errors import InputError, listing, warn
 from lprln.estimates import cautions
 from lprln.questions import about, ranks, vocabulary
 from lprln.questions.answers import Answers, answer, in_batches
-from lprln.questions.limits import read_limits
-from lprln.questions.vocabulary import KINDS, Names, Statistic
+from lprln.questions.joint import Sizes
+from lprln.questions.limits import level, read_limits
+from lprln.questions.sizes import read_sizes
+from lprln.questions.vocabulary import KINDS, Limit, Names, Statistic
 from lprln.runtime.arrays import Array, floats
 from lprln.storage import summary
 from lprln.storage.stored import Areas, Stored
 
 NUMBERS = ["estimate", "sd", "lower", "upper"]
+OF_PERSONS = "shares and counts are of persons"
+SURE = 0.9  # the probability from which a map says yes, and its complement no
+
+
+def _bands(names: list[str], limits: dict[str, Limit]) -> list[str]:
+    """The bands between consecutive limits. One that goes by size may cross one that does not."""
+    ends = {name[4:]: vocabulary.parse(name, limits).high for name in names if name[:4] == "cdf_"}
+    rising, bands = sorted(ends, key=lambda end: level(ends[end])), []
+    for dimensions in (2,), (0, 1):
+        alike = (end for end in rising if np.ndim(ends[end]) in dimensions)
+        bands += [f"band_{low}_{high}" for low, high in pairwise(alike)]
+    if not bands:
+        raise InputError("Bands lie between limits: give two or more with below.")
+    return bands
+
+
+def _with_sizes(wanted: list[Statistic], sizes: Sizes) -> list[Statistic]:
+    """The statistics, with `sizes` for those that need them."""
+    needs = [
+        one.has_limits and (sizes.persons or 2 in (np.ndim(one.low), np.ndim(one.high)))
+        for one in wanted
+    ]
+    if not any(needs):
+        warn("The sizes change nothing, since no limit goes by size as l80_1 to l80_8 do.")
+    return [
+        one._replace(sizes=sizes, cautions=one.cautions + sizes.cautions) if need else one
+        for one, need in zip(wanted, needs, strict=True)
+    ]
 
 
 def request(
@@ -29,21 +59,25 @@ def request(
     below: Any = None,
     bands: bool = False,
     counts: bool = False,
+    sizes: Any = None,
+    persons: bool = False,
+    shape: str | None = None,
 ) -> list[Statistic]:
     """The statistics that a caller's arguments ask of some of a fit's `rows`."""
-    limits = read_limits(below, stored, rows)
+    limits = read_limits(below, stored, rows, by_size=sizes is not None)
     names = vocabulary.names(statistic) + [f"cdf_{name}" for name in limits]
     if bands:
-        ends = list(dict.fromkeys(name[4:] for name in names if name.startswith("cdf_")))
-        if len(ends) < 2:
-            raise InputError("Bands lie between limits: give two or more with below.")
-        ends.sort(key=lambda end: np.nanmedian(vocabulary.parse(f"cdf_{end}", limits).high))
-        names += [f"band_{low}_{high}" for low, high in pairwise(ends)]
+        names += _bands(names, limits)
     wanted = [vocabulary.parse(name, limits) for name in names or STATISTICS]
+    if (counts or persons) and not any(one.has_limits for one in wanted):
+        raise InputError("Households or persons are counted below a limit: give one with below.")
     if counts:
-        if not (shares := [one for one in wanted if one.kind == "share"]):
-            raise InputError("Counts are of households below a limit: give one with below.")
+        shares = [one for one in wanted if one.kind == "share"]
         wanted += [one._replace(name=f"count_{one.name}", kind="count") for one in shares]
+    if sizes is not None:
+        wanted = _with_sizes(wanted, read_sizes(sizes, stored, rows, persons, shape))
+    elif shape or (persons and stored.settings.universe != "persons"):
+        raise InputError("Persons and shape need a table of household sizes: give sizes (--sizes).")
     concerned = {caution: areas for one in wanted for caution, areas in one.cautions if len(areas)}
     for caution, areas in concerned.items():
         some = "" if len(areas) == len(rows) else f" ({listing(areas)})"
@@ -76,6 +110,31 @@ def numbers(stored: Stored, rows: pd.DataFrame, wanted: Sequence[Statistic]) -> 
     return out
 
 
+def threshold(over: Any, stored: Stored, wanted: Sequence[Statistic]) -> float:
+    """A caller's `over` as a number: 51% is 0.51."""
+    text = str(over).strip()
+    value = _checked([text.removesuffix("%")], "value of over")[0]
+    value = value / 100 if text.endswith("%") else value
+    if stored.settings.point:
+        raise InputError("PRLN has no uncertainty, and so no probabilities: fit another model.")
+    if value > 1 and all(one.kind == "share" for one in wanted):
+        raise InputError(f"No share is over {text}: write {value / 100:g} for {text}%.")
+    return float(value)
+
+
+def probabilities(
+    stored: Stored, rows: pd.DataFrame, wanted: Sequence[Statistic], over: float
+) -> Array:
+    """The share of draws that are at least `over`, by area and statistic."""
+
+    def work(some: pd.DataFrame) -> Array:
+        values = answer(stored, some, wanted).values
+        found = (values >= over - 1e-12).mean(axis=-1)  # a band is a difference, with its rounding
+        return np.where(np.isnan(values).any(axis=-1), np.nan, found)
+
+    return np.concatenate(list(in_batches(rows, work)))
+
+
 def reasons(
     lacking: Array, rows: pd.DataFrame, wanted: Sequence[Statistic], why: str = ""
 ) -> Array:
@@ -83,9 +142,12 @@ def reasons(
     notes = np.full(lacking.shape, "", dtype=object)
     for s, one in enumerate(wanted):
         notes[lacking[:, s], s] = why or KINDS[one.kind].blank
+        if one.sizes:
+            unknown = one.sizes.areas[np.isnan(one.sizes.factors[:, 0])]
+            notes[rows.index.isin(unknown), s] = ""  # a caution says why
         if one.kind == "count":
             notes[lacking[:, s] & rows["households"].isna(), s] = "no household count"
-        for reason in dict.fromkeys(notes[lacking[:, s], s]):
+        for reason in filter(None, dict.fromkeys(notes[lacking[:, s], s])):
             warn(
                 f"{one.name} has blanks for {listing(rows.index[notes[:, s] == reason])}: {reason}."
             )
@@ -121,10 +183,16 @@ def asked(wanted: Sequence[Statistic], said: Sequence[cautions.Caution] = ()) ->
             values = pd.Series(np.ravel(one.high))
             ends = dict.fromkeys(f"{end:,.10g}" for end in values.agg(["min", "max"]).dropna())
             limits[one.name.removeprefix("cdf_")] = " to ".join(ends) or "none"
+        elif one.name.startswith("cdf_"):
+            limits[one.name.removeprefix("cdf_")] = f"about {one.high.mean():,.0f}"
     own = [
         f"{caution.sentence}." for one in wanted for caution, areas in one.cautions if len(areas)
     ]
-    known = {"limits": limits, "cautions": list(dict.fromkeys([c.sentence for c in said] + own))}
+    known = {
+        "limits": limits,
+        "persons": any(one.sizes and one.sizes.persons for one in wanted),
+        "cautions": list(dict.fromkeys([caution.sentence for caution in said] + own)),
+    }
     return {name: value for name, value in known.items() if value}
 
 
@@ -184,12 +252,18 @@ def with_years(tables: Mapping[int, pd.DataFrame]) -> pd.DataFrame:
 
 
 def table(
-    stored: Stored, wanted: Sequence[Statistic], areas: Areas = None, rank: bool = False
+    stored: Stored,
+    wanted: Sequence[Statistic],
+    areas: Areas = None,
+    rank: bool = False,
+    over: float | None = None,
 ) -> pd.DataFrame:
     """A row for each area and statistic, with the notes on single numbers. See also `marked`."""
     rows = stored.select(areas)
     values = numbers(stored, rows, wanted)
     found = summary.table(list(rows.index), [one.name for one in wanted], values)
+    if over is not None:
+        found["probability"] = probabilities(stored, rows, wanted, over).ravel()
     if rank:
         found[ranks.COLUMNS] = ranks.ranks(
             values[..., 0],

@@ -137,7 +137,10 @@ KINDS = {
 
 
 class Limit(NamedTuple):
-    """An income limit: a number, or a Series with each area's own."""
+    """An income limit.
+
+    Its value is a number, a Series by area, a DataFrame by area and size, or an array by draw.
+    """
 
     value: Any
     cautions: Cautions = ()
@@ -151,6 +154,7 @@ class Statistic(NamedTuple):
     low: Any = None
     high: Any = None
     cautions: Cautions = ()
+    sizes: Any = None  # a `joint.Sizes`, if its limits go by size or it counts persons
 
     @property
     def has_limits(self) -> bool:
@@ -268,6 +272,7 @@ def label(name: str, unit: str = "households") -> str:
         return f"{found[1]}{('st', 'nd', 'rd')[int(ending[0]) - 1] if ending else 'th'} percentile"
     if found := re.fullmatch(r"(count_)?(cdf|band)_(.+)", name):
         limits = re.sub(r"(?<![^_])\d{4,}(?![^_])", lambda n: f"{int(n[0]):,}", found[3])
+        limits += " of the median" if re.fullmatch(r"[\d.%_]+%", limits) else ""
         span = f"up to {limits}" if found[2] == "cdf" else f"in the band {limits}"
         if found[2] == "band" and limits.count("_") == 1:
             span = f"from {limits.replace('_', ' to ')}"

@@ -1,0 +1,3 @@
+from book.recipes.sizes import main
+
+main()
