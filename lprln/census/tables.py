@@ -166,7 +166,9 @@ def from_id(name: str, year: int | None = None) -> Variable | None:
     return None
 
 
-BUREAUS_LABEL = re.compile(r"estimate(;|!!)|!!estimate|quintile", re.IGNORECASE)
+BUREAUS_LABEL = re.compile(
+    r"(estimate|error|percent)(;|!!)|!!(estimate|margin|percent)|quintile", re.IGNORECASE
+)
 _QUINTILES = ["lowest", "second", "third", "fourth", "highest", "top"]
 _QUINTILE_TABLES = {"upper limits": "B19080", "quintile means": "B19081", "share of": "B19082"}
 _QUINTILE = re.compile(r"\b(\w+) (?:quintile|5 percent)\W*$")
@@ -210,6 +212,7 @@ def from_labels(
         universe = TABLES[hinted[0]].universe if hinted[0] in PUBLISHED else ""
     bureaus = bool(hinted) or any(map(BUREAUS_LABEL.search, names))
     parsed, found = parse_labels(names), {}
+    parsed = {at: one for at, one in parsed.items() if BUREAUS_LABEL.search(names[at])} or parsed
     for one in UNIVERSES:
         default = "households" if universe is None else universe
         own = {at: label for at, label in parsed.items() if (label.universe or default) == one}
@@ -232,6 +235,8 @@ def from_labels(
             variable = Variable(table, group, label.item, label.part)
             if not (repeats and variable in found.values()):
                 found[at] = variable
+            elif label.item in bins:
+                break
     return found
 
 

@@ -162,6 +162,8 @@ def _summed(rows: pd.DataFrame, own: np.ndarray) -> pd.DataFrame:
     sum_moe[(add(np.isnan(moe)) > 0) | ~sets["official"]] = np.nan
     # Without an open top bin, even a small remainder is a bin that is missing.
     slack = _rounding(sets["bins"]) + _SLACK * total * (add(rows["to"].isna().to_numpy()) > 0)
+    if np.any(add(rows["percent"].to_numpy()) % sets["bins"].clip(1)):
+        raise InputError("Some bins are given as counts, and others only in per cent.")
     everyone = sets["sum"] + add(values, unstated)
     return sets.assign(
         all=everyone,

@@ -50,7 +50,7 @@ _DATES = re.compile(r"in the past 12 months|in (\d{4}) inflation.adjusted|\bin (
 _N = r"(?<![\d.])(\d{1,12}(?:\.\d{1,3})?) ?(k|m|thousand|million)?(?![a-z\d])"
 _LESS = r"(?:less than|under|below|up to|\blt|<=?|≤)"
 _MORE = r"(?:more than|greater than|at least|over|above|\bg[te]|>=?|≥)"
-_RANGE = re.compile(rf"{_N} ?(?:(?:to|and|but|-) ?{_LESS}|through|to|and|-+|\?) ?{_N}")
+_RANGE = re.compile(rf"{_N} ?(?:(?:to|and|but|-)? ?{_LESS}|through|to|and|-+|\?) ?{_N}")
 _BELOW = re.compile(rf"{_LESS} ?{_N}|{_N} (?:or|and) (?:less|under|below)")
 _ABOVE = re.compile(
     rf"{_MORE} ?{_N}|{_N} ?(?:\+|(?:or |and |& )?(?:more|over|above|up|plus|greater|higher)\b)"
@@ -118,7 +118,7 @@ def normal(text: str) -> str:
     if pair and not re.search(f"{_LESS}|{_MORE}|less|more|plus", pair[1] + pair[4]):
         text = f"{pair[1]}{pair[2]} to {pair[3]}{pair[4]}"
     text = text.replace("_", " ")
-    text = re.sub(r"(?<=\d)[,.'’‘` ](?=\d{3}(?!\d))", "", text)
+    text = re.sub(r"(?<=\d)(?<!\bp\d\d)[,.'’‘` ](?=\d{3}(?!\d))", "", text)
     text = re.sub(r"(?<=\d),(?=\d\d?\b)", ".", text)
     text = re.sub(r"(?<!\d)\.|\.(?!\d)|(?<=[a-z])(?=\d)|(?<=\dk)(?=[a-z])", " ", text)
     return " ".join(text.split())
@@ -167,7 +167,7 @@ def has_range(label: str, least: float = 1000) -> bool:
     large = found is not None and max(found[0][0], found[0][1] or 0) >= least
     amounts = [float(n) for n in re.findall(r"(?<![\d.])[1-9]\d*(?:000|999)(?!\d)", text)]
     named = re.search(r"(\b|hh)inc(ome)? ?(lt|under)? (?!(19|20)\d\d\b)\d|[$€£] ?\d", text)
-    return large or bool(named) or any(amount > 2000 for amount in amounts)
+    return large or bool(named) or any(amount not in (1999, 2000) for amount in amounts)
 
 
 def names_quantile(label: str) -> bool:
@@ -279,12 +279,20 @@ def parse(label: str) -> Label | None:
 
 @lru_cache(maxsize=8192)
 def _mended(word: str) -> str:
+    if re.fullmatch("m.e|.oe|mo.", word):
+        return "moe"
     return next(iter(get_close_matches(word, _SPELLINGS, 1, 0.74)), word)
 
 
 def nearest(label: str) -> Label | None:
     """The meaning that a label would have if a misspelt word in it were mended."""
     return parse(re.sub(r"[^\W\d]{3,}", lambda word: _mended(word[0]), normal(label)))
+
+
+def like_error(name: str) -> bool:
+    """Whether a column beside the estimates of a long table may hold their errors."""
+    found = nearest(f"median {name}")
+    return bool((found and found.part[-1] in "MS") or re.match("(?i)margin|stand|std|sd|moe", name))
 
 
 def describe(label: Label) -> str:

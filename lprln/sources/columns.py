@@ -42,7 +42,7 @@ class Column:
 
     def take_as(self, role: str) -> None:
         """Use the column for something that is no estimate."""
-        self.role, self.status = role, USED
+        self.role, self.status, self.note = role, USED, ""
 
     def set_aside(self, why: str) -> None:
         """Record that the column is not needed."""

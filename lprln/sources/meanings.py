@@ -74,6 +74,8 @@ def assign(columns: list[Column], facts: dict, source: str) -> bool:
     headers = [[column.text for column in columns], [column.label for column in columns]]
     names = max(headers, key=lambda header: len(tables.parse_labels(header)))
     names = [c.text if c.told else name for c, name in zip(columns, names, strict=True)]
+    if facts["thousands"]:  # so that "10 to 25" is no range of ages
+        names = [f"income {name}" if labels.has_range(name, least=0) else name for name in names]
     named, parsed = facts["named"], tables.parse_labels(names)
     coded = _by_id(headers[0], names, facts["year"]) or _by_id(headers[1], names, facts["year"])
     if not coded and not parsed and not any(headers[1]):
@@ -86,6 +88,8 @@ def assign(columns: list[Column], facts: dict, source: str) -> bool:
     complete = {
         TABLES[v.table].universe for v in (coded | labelled).values() if v.item.statistic == "bin"
     }
+    if coded and complete:
+        complete |= {label.universe or "households" for label in parsed.values()}
     binned = [label for label in parsed.values() if label.item.statistic == "bin"]
     stated = [label.universe for label in (*binned, *parsed.values()) if label.universe]
     usual = facts["universe"] or ("households" if "households" in stated else None)
@@ -100,13 +104,8 @@ def assign(columns: list[Column], facts: dict, source: str) -> bool:
             label = label._replace(universe=TABLES[column.table].universe)
         elif any(tables.match_id(header[at]) for header in headers):
             label = None
-        elif (
-            label
-            and not column.told
-            and complete & {label.universe or "households", bool(coded) and "households"}
-        ):
-            column.set_aside("the Census Bureau's table is read in its place")
-            label = None
+        elif label and not column.told and (label.universe or "households") in complete:
+            label = None  # the Census Bureau's table is read in its place
         elif label:
             label = label._replace(universe=label.universe or usual)
             column.group = named[1] if named else None
@@ -142,26 +141,32 @@ def _lacking(used: list[Column]) -> bool:
     for column in used:
         if column.meaning and column.meaning.part[-1] in "EMS":
             item, part, universe = column.meaning[:3]
-            parts.setdefault((column.table, column.group, universe, item), set()).add(part[-1])
+            parts.setdefault((column.table, column.group, universe, item), set()).add(part)
     for table in {own[:3] for own in parts}:
         bins = {
             own[3]: parts[own] for own in parts if own[:3] == table and own[3].statistic == "bin"
         }
-        if len({len(own) for own in bins.values()}) > 1:
+        if table[0] and 2 * len(bins) <= len(TABLES[table[0]].bins):
+            continue  # the odd bin or two, which are left out
+        if len({frozenset(own) for own in bins.values()}) > 1:
             return True
         if bins and (all(b.high is not None for b in bins) or all((b.low or 0) > 0 for b in bins)):
             return len({b.low for b in bins}) > 1 or len(bins) == 1  # unless they are cumulative
         if bins and table[0] and len(bins) < len(TABLES[table[0]].bins):
             return True
-    return any("E" not in own for own in parts.values())
+    return any(not own & {"E", "PE"} for own in parts.values())
 
 
-def _misspelt(texts: list[str], meanings: set) -> bool:
-    """Whether a name is a letter or so away from an id, or from a meaning that no column has."""
+def _misspelt(texts: list[str], coded: bool, counted: bool) -> bool:
+    """Whether a name is a letter or so away from an id, or from a label that would be used.
+
+    None would if the bins are `coded` by ids, and no second total if the areas are `counted`.
+    """
     stem = re.sub("(e|m|moe|error)$", "", key(texts[0]))
     if len(stem) < 13 and get_close_matches(stem, _IDS, 1, 0.87):
         return True
-    return any(label and label[:2] not in meanings for label in map(labels.nearest, texts))
+    mended = (labels.nearest(text) for text in texts if not (coded or labels.parse(text)))
+    return any(label and not (counted and label[:2] == (HOUSEHOLDS, "E")) for label in mended)
 
 
 def judge(columns: list[Column], bureaus: bool, source: str) -> None:
@@ -172,6 +177,7 @@ def judge(columns: list[Column], bureaus: bool, source: str) -> None:
     used = [column for column in columns if column.meaning]
     meanings = {column.meaning[:2] for column in used if column.meaning}
     binned, lacking = any(item.statistic == "bin" for item, _ in meanings), _lacking(used)
+    coded = binned and any(tables.match_id(column.text) for column in used)
     rest = [column for column in columns if column.status == UNKNOWN]
     small = [c for c in rest if not bureaus and labels.has_range(c.label or c.text, least=0)]
     suspects, strays = [], []
@@ -186,9 +192,9 @@ def judge(columns: list[Column], bureaus: bool, source: str) -> None:
             column.set_aside("holds no numbers")
         elif _OTHER_SUBJECT.search(words) or (binned and _SUBGROUP.search(words)):
             column.set_aside("is about something else, or about some households only")
-        elif _misspelt(texts, meanings):
+        elif _misspelt(texts, coded, (HOUSEHOLDS, "E") in meanings):
             column.note = "looks misspelt"
-        elif bureaus and binned:
+        elif binned and (bureaus or any(map(labels.parse, texts))):
             column.set_aside("another line of the Census Bureau's table")
             strays.append(column)
         elif any(map(labels.has_range, texts)) or (

@@ -1,17 +1,16 @@
 """The plain layout: a row for each area and estimate, from any source, country or currency."""
 
-import re
 from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
 from lprln.census.geoids import identify
-from lprln.errors import InputError
+from lprln.errors import InputError, listing
 from lprln.estimates import notes
 from lprln.reading import numbers
 from lprln.reading.grids import FRAME, key, strings
-from lprln.reading.labels import AMOUNTS
+from lprln.reading.labels import AMOUNTS, like_error
 from lprln.reading.normaliser import COLUMNS, STATISTICS, Long
 from lprln.runtime.files import unguard
 from lprln.sources.columns import Column
@@ -34,11 +33,11 @@ def _cells(columns: list[Column], source: str) -> dict[str, pd.Series]:
             cells[name] = column.cells
             column.take_as(column.text.lower())
     if "estimate" not in cells:
-        raise InputError(f"{source} has no column estimate, which the plain layout needs.")
+        raise InputError(
+            f"{source} has no column estimate, only {listing(c.name for c in columns)}."
+        )
     for column in () if {"moe", "se"} & set(cells) else columns:
-        if not column.role and re.search(
-            "^(margin|stand|std|sd|m.?.?e$|.oe$|mo.$)", key(column.text)
-        ):
+        if not column.role and like_error(column.text):
             raise InputError(f"Rename the column {column.name} of {source} to moe or se.")
     keep = strings(cells["statistic"]) != ""
     if not keep.all():

@@ -55,7 +55,7 @@ def _filosofi(columns: Named, _: str) -> list[Column]:
 
 def _italy(columns: Named, source: str) -> list[Column]:
     """A blank is a count of 1 to 3, and the row's own totals bound what the blanks hold."""
-    comune, level = columns["codiceistatcomune"], "comune"
+    comune, level = columns.get("codiceistatcomune") or columns["codiceistat"], "comune"
     comune.cells = _padded(comune, 6).replace(r"^0+$", "", regex=True)
     if postal := columns.get("cap"):  # below the comune, whose code sets apart those that share one
         codes, level = _padded(postal, 5), "cap"
@@ -186,9 +186,9 @@ PUBLISHERS = (
     _FRANCE._replace(signs=("CODGEO", r"(Q2|MED)\d\d")),
     Publisher(
         "Italy's tax returns",
-        ("Codice Istat Comune",),
+        ("Codice Istat( Comune)?", "Reddito complessivo .*"),
         {
-            "Codice Istat Comune": "area",
+            "Codice Istat( Comune)?": "area",
             "Denominazione Comune": "name",
             "Anno di imposta": "year",
             **{
@@ -205,7 +205,7 @@ PUBLISHERS = (
     Publisher(
         "the IRS's returns by ZIP code",
         ("AGI_STUB", "ZIPCODE", "N1"),
-        {"AGI_STUB": "labels", "ZIPCODE": "area", "N1": "value"}
+        {"AGI_STUB": "labels", "ZIPCODE": "area", "N1": "value", "households": "tax returns"}
         | {"A00100": "aggregate income in thousands", "YEAR": "year", r"\w*[a-z]\w*": "ignore"},
         {"currency": "USD", "universe": "tax returns", "period": 1},
         exact=True,
@@ -234,6 +234,7 @@ PUBLISHERS = (
             _GROUPS.format("after-tax") + "!!(.*)": r"income \1 for: households after tax",
             _STATISTIC.format("after-tax"): r"\1 income for: households after tax",
             r"Total - .*|C\d+_.*|SYMBOL|TNR_.F|Dim: Sex .*|GEO_CODE.*|DGUID|GNR.*": "ignore",
+            "CHARACTERISTIC_(ID|NOTE)|DATA_QUALITY_FLAG|Member ID: .*|Notes: .*": "ignore",
         },
         {"currency": "CAD", "period": 1},
         heading="Total - .*",

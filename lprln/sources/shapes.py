@@ -143,6 +143,7 @@ def _turned(stubs: list[str], columns: list[Column], above: list[str]) -> list[C
     seen: Counter[tuple[str, str]] = Counter()
     path: dict[int, str] = {}
     area = universe = ""
+    margin = min(len(stub) - len(stub.lstrip()) for stub in stubs)
     for stub, row in zip(stubs, zip(*(c.cells for c in columns), strict=True), strict=True):
         indent, stub, cells = len(stub) - len(stub.lstrip()), " ".join(stub.split()), []
         if not blocks:
@@ -156,7 +157,9 @@ def _turned(stubs: list[str], columns: list[Column], above: list[str]) -> list[C
                 cells.append((area, "!!".join(filter(None, [part, *path.values()])), cell))
         elif PART.fullmatch(stub):
             cells = [(area, f"{stub}!!{universe}!!{n}", c) for n, c in zip(names, row, strict=True)]
-        elif re.search(r"(households|families|housing units)$", stub.lower()):
+        elif any(is_number(text(cell)) for cell in row):
+            raise InputError(f"The row {stub!r} holds neither estimates nor margins of error.")
+        elif indent > margin or re.search(r"(households|families|housing units)$", stub.lower()):
             universe = stub
         else:
             area, universe = stub, ""
@@ -164,6 +167,9 @@ def _turned(stubs: list[str], columns: list[Column], above: list[str]) -> list[C
             if own and stub:
                 records.setdefault(own, {})[label, seen[own, label]] = cell
                 seen[own, label] += 1
+    for area, record in records.items():
+        if all(labels.part_of(labels.normal(label))[0] == "M" for label, _ in record):
+            raise InputError(f"{area!r} has margins but no estimates, among {listing(records)}.")
     found = dict.fromkeys(label for record in records.values() for label in record)
     return [Column("", pd.Series(list(records), dtype=object), "name")] + [
         Column(label[0], pd.Series([own.get(label) for own in records.values()], dtype=object))
@@ -171,13 +177,15 @@ def _turned(stubs: list[str], columns: list[Column], above: list[str]) -> list[C
     ]
 
 
-def _value_column(others: list[Column], stubs: Column, source: str) -> Column | None:
-    """The column of values, if the table is long."""
+def _value_column(others: list[Column], stubs: Column, first: bool, source: str) -> Column | None:
+    """The column of values, if the table is long. `first` says that the labels come first."""
     if told := [column for column in others if column.role == "value"]:
         return told[0]
+    if any(column.role == "one area" for column in others):
+        return None
     places = [c for c in others if c.role == "area" or names_areas(c.text) or not c.numeric]
     constant = any(column.cells.nunique() == 1 for column in places)
-    if not constant and not stubs.cells.duplicated().any():
+    if not (constant or stubs.cells.duplicated().any()) or (first and not places):
         return None
     values = {c: found for c in others if (found := _VALUES.fullmatch(key(c.text)))}
     if values:
@@ -187,7 +195,9 @@ def _value_column(others: list[Column], stubs: Column, source: str) -> Column | 
     ]
     if 1 < len(spare) < 4 and places:
         names = listing(column.name for column in spare)
-        raise InputError(f"{source} has several columns of figures ({names}): mark one as value.")
+        raise InputError(
+            f"{source} has figures in {names}: mark one as value, or each as one area."
+        )
     return spare[0] if len(spare) == 1 else None
 
 
@@ -199,7 +209,7 @@ def widen(
     `known` tells labels, of which those that match `heading` head others. `above` is what the
     titles say over each column.
     """
-    if not (stubs := _label_column(columns, known, grid)):
+    if not len(columns[0].cells) or not (stubs := _label_column(columns, known, grid)):
         return columns, "wide"
     stubs.take_as("labels")
     others = [c for c in columns if c is not stubs and c.role not in ("from", "to")]
@@ -208,11 +218,8 @@ def widen(
         heads = cells.where(cells.str.fullmatch(heading)).ffill().fillna("Total - ")
         cells = cells.where(cells == heads, heads + "!!" + cells)
     start = columns.index(stubs) if stubs in columns else 0
-    value = (
-        None
-        if start == 0 and key(stubs.text) in _STUBS
-        else _value_column(others, stubs, grid.source)
-    )
+    on_screen = start == 0 and key(stubs.text) in _STUBS
+    value = None if on_screen else _value_column(others, stubs, start == 0, grid.source)
     if value is None:
         others = [c for c in others if columns.index(c) >= start and (c.numeric or not start)]
         if not others:
@@ -236,6 +243,8 @@ def widen(
         elif part in _ERRORS and not any(c.role in _ERRORS.values() for c in others):
             column.take_as(_ERRORS[part] if not re.search(r"\d", column.text) else column.text)
             measures[f"!!{column.role}"] = column
+        elif labels.like_error(column.text) and not any(c.role in _ERRORS.values() for c in others):
+            raise InputError(f"Rename the column {column.name} of {grid.source} to moe or se.")
         elif part != "E" or not column.numeric or key(column.text) == "order":
             column.set_aside("stands beside the labels")
     if not places:

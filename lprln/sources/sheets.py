@@ -70,9 +70,9 @@ def pick(row: Sequence[str], below: Sequence[Sequence[str]], request: Request) -
         return []
     publisher = publishers.recognise(row)
     names = [publishers.translate(name, publisher, request.names) for name in row]
-    where = any(places.names_areas(name) or name == request.id for name in names)
+    where = any(places.names_areas(name) or name == request.id for name in (*row, *names))
     long = {"statistic", "variable", "tblid", "gisjoin", "labels", "from", "thr"} & set(
-        map(key, names)
+        map(key, (*row, *names))
     )
     known = [at for at, name in enumerate(names) if request.known(name)]
     depth = 2 if row[0] and below and not "".join(below[0][:1]).strip() else 1  # of the header
@@ -181,7 +181,7 @@ def _drop_footnotes(sheet: Sheet, used: list[Column]) -> int:
         keep[~keep] = strings(column.cells[~keep]) != ""
     for column in (column for column in sheet.columns if places.names_areas(column.text)):
         keep[~keep] = [
-            bool(re.fullmatch(r"\w*\d\w*", area)) for area in strings(column.cells[~keep])
+            bool(re.fullmatch(r"\w*\d[\w.-]*", area)) for area in strings(column.cells[~keep])
         ]
         if column.label:  # files that were joined end to end repeat it
             keep &= strings(column.cells) != column.label
@@ -255,9 +255,10 @@ def _fill(sheet: Sheet, grid: Grid, request: Request) -> None:
         sheet.plain = plain.long_rows(columns, grid.source, grid.commas)
         return
 
-    wide, shape = shapes.widen(
-        columns, grid, lambda name: request.known(translate(name)), publisher.heading, above
-    )
+    def known(name: str) -> bool:
+        return request.known(translate(name)) or (facts["thousands"] and labels.has_range(name, 0))
+
+    wide, shape = shapes.widen(columns, grid, known, publisher.heading, above)
     _name(sheet, new := [c for c in wide if c.name and c not in columns], translate, request)
     ignored = set(new) - set(_without_roles(new))
     sheet.columns = [column for column in wide if column not in ignored]
