@@ -167,7 +167,7 @@ def from_id(name: str, year: int | None = None) -> Variable | None:
 
 
 BUREAUS_LABEL = re.compile(
-    r"(estimate|error|percent)(;|!!)|!!(estimate|margin|percent)|quintile", re.IGNORECASE
+    r"estimate(;|!!)|!!estimate|quintile", re.IGNORECASE
 )
 _QUINTILES = ["lowest", "second", "third", "fourth", "highest", "top"]
 _QUINTILE_TABLES = {"upper limits": "B19080", "quintile means": "B19081", "share of": "B19082"}
@@ -212,7 +212,8 @@ def from_labels(
         universe = TABLES[hinted[0]].universe if hinted[0] in PUBLISHED else ""
     bureaus = bool(hinted) or any(map(BUREAUS_LABEL.search, names))
     parsed, found = parse_labels(names), {}
-    parsed = {at: one for at, one in parsed.items() if BUREAUS_LABEL.search(names[at])} or parsed
+    if any(map(BUREAUS_LABEL.search, names)):  # then a label of one level is not the Bureau's
+        parsed = {at: one for at, one in parsed.items() if re.search("!!|;", names[at])} or parsed
     for one in UNIVERSES:
         default = "households" if universe is None else universe
         own = {at: label for at, label in parsed.items() if (label.universe or default) == one}

@@ -136,7 +136,7 @@ def _areas(names: list[str], above: list[str]) -> list[str]:
 
 def _turned(stubs: list[str], columns: list[Column], above: list[str]) -> list[Column]:
     """A table as it is shown on a screen: indented stubs, with areas in columns or in blocks."""
-    blocks = any(stub.strip().lower() == "estimate" for stub in stubs)
+    blocks = any(stub.strip().lower() in ("estimate", "margin of error") for stub in stubs)
     names = [column.text for column in columns]
     header = names if blocks else _areas(names, above)
     records: dict[str, dict[tuple[str, int], object]] = {}
