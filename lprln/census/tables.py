@@ -166,9 +166,7 @@ def from_id(name: str, year: int | None = None) -> Variable | None:
     return None
 
 
-BUREAUS_LABEL = re.compile(
-    r"estimate(;|!!)|!!estimate|quintile", re.IGNORECASE
-)
+BUREAUS_LABEL = re.compile(r"estimate(;|!!)|!!estimate|quintile", re.IGNORECASE)
 _QUINTILES = ["lowest", "second", "third", "fourth", "highest", "top"]
 _QUINTILE_TABLES = {"upper limits": "B19080", "quintile means": "B19081", "share of": "B19082"}
 _QUINTILE = re.compile(r"\b(\w+) (?:quintile|5 percent)\W*$")
@@ -211,7 +209,8 @@ def from_labels(
     if hinted:
         universe = TABLES[hinted[0]].universe if hinted[0] in PUBLISHED else ""
     bureaus = bool(hinted) or any(map(BUREAUS_LABEL.search, names))
-    parsed, found = parse_labels(names), {}
+    parsed = parse_labels(names)
+    found: dict[int, Variable] = {}
     if any(map(BUREAUS_LABEL.search, names)):  # then a label of one level is not the Bureau's
         parsed = {at: one for at, one in parsed.items() if re.search("!!|;", names[at])} or parsed
     for one in UNIVERSES:

@@ -67,7 +67,8 @@ def _standard(lines: pd.DataFrame) -> pd.DataFrame:
     ranged = lines["statistic"].isin(("mean", "total")) & np.isfinite(ends).any(axis=1)
     ranged |= lines["statistic"] == "bin"
     for _, own in lines[ranged].groupby("table"):
-        ends[own.index] = bins.edges(*ends[own.index].T, (own["statistic"] == "bin").to_numpy())
+        low, high = ends[own.index].T
+        ends[own.index] = bins.edges(low, high, (own["statistic"] == "bin").to_numpy())
     lines[["from", "to"]] = ends
     lines["kind"] = lines.groupby(_ITEM, dropna=False, observed=True).ngroup()
     return lines.assign(item=lines.groupby(["table", "kind"]).ngroup())

@@ -141,7 +141,8 @@ def collect(
 
     Every sheet that is looked at is added to `seen`, even if the sources are then refused.
     """
-    sheets, inputs, skipped = [], [], []
+    sheets: list[Sheet] = []
+    inputs, skipped = [], []
     for source in sources:
         frame = isinstance(source, pd.DataFrame)
         files = (
@@ -163,7 +164,7 @@ def collect(
                 inputs += source.attrs.get("inputs", [])
             elif held:
                 with own.open() as stream:
-                    digest = hashlib.file_digest(stream, "sha256")
+                    digest = hashlib.file_digest(stream, "sha256")  # type: ignore[arg-type]
                 inputs.append({"name": own.name, "sha256": digest.hexdigest()})
             elif not _COMPANIONS.search(own.name):
                 skipped.append(own.name)

@@ -116,7 +116,8 @@ def long_rows(columns: list[Column], source: str, commas: bool) -> Long:
             parts.setdefault(code, (numbers.parse([pd.Series(old)], source)[0], item))
 
     amount = items["statistic"].isin(("households", *AMOUNTS)).to_numpy()
-    signed, lines, rows = numbers.in_percent(cells["estimate"]), [], []
+    signed, rows = numbers.in_percent(cells["estimate"]), []
+    lines: list[pd.DataFrame] = []
     for code, ((value, mark, bound), line) in parts.items():
         line = line + len(lines) * len(distinct)
         lines.append(distinct.assign(part=code, name=distinct["statistic"]))

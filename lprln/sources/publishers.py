@@ -39,7 +39,8 @@ def _added(text: str, cells: Any) -> Column:
 
 def _padded(column: Column, width: int) -> pd.Series:
     """Codes with the leading zeros that some years' files, and spreadsheets, drop."""
-    codes = pd.Series(strings(column.cells), dtype=object).str.replace(r"\.0+$", "", regex=True)
+    codes = pd.Series(strings(column.cells), dtype=object).str.normalize("NFKC")
+    codes = codes.str.replace(r"\.0+$", "", regex=True)
     return codes.where(~codes.str.isdecimal(), codes.str.zfill(width))
 
 
@@ -105,8 +106,11 @@ def _gpinter(columns: Named, source: str) -> list[Column]:
         column.cells = pd.Series(strings(column.cells), dtype=object).replace("", None).ffill()
     figures = ["p", "thr", "average", "popsize", "bracketsh", "topsh", "bracketavg", "topavg"]
     own = [name for name in figures if name in columns]
-    parsed = numbers.parse([columns[name].cells for name in own], source)
-    given = pd.DataFrame({name: column.values for name, column in zip(own, parsed, strict=True)})
+    given = pd.DataFrame()
+    for ranks in True, False:  # a rank's decimal comma does not settle what 41,000 is
+        names = [name for name in own if (name == "p" or name.endswith("sh")) == ranks]
+        parsed = numbers.parse([columns[name].cells for name in names], source, commas=False)
+        given[names] = np.column_stack([column.values for column in parsed])
     if not given["p"].between(0, 1, "left").all():
         raise InputError(f"The column p of {source} needs a rank from 0 up to 1 in every row.")
     table = (given["p"].diff() <= 0).cumsum()

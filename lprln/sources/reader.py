@@ -241,7 +241,8 @@ def inspect(*sources: Any, output: PathLike | None = None, **options: Any) -> pd
     1  Median income  median            used
     2         mittel          not understood
     """
-    given, seen = list(flatten(sources)), []  # type: list[Any], list[Sheet]
+    given = list(flatten(sources))
+    seen: list[Sheet] = []
     if output is not None:
         protect(output, *given, options.get("columns"))
     try:

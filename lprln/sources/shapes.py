@@ -48,30 +48,30 @@ def spread(row: Sequence[str], size: int) -> list[str]:
     return list(cells.where(cells != "").ffill().fillna(""))
 
 
-def _from_edges(low: Column | None, high: Column | None, grid: Grid) -> Column:
-    """Labels for bins whose edges stand in two columns, or in one."""
-    ends = [c and numbers.values(c.cells, grid.source, commas=grid.commas) for c in (low, high)]
-    known = np.unique(np.concatenate([end[np.isfinite(end)] for end in ends if end is not None]))
-    if low is None:
-        ends[0] = np.r_[0, known][np.searchsorted(known, ends[1])]
-    if high is None:
-        ends[1] = np.r_[known, np.nan, np.nan][
-            np.searchsorted(known, np.nan_to_num(ends[0]), "right")
-        ]
+def _from_edges(roles: dict[str, Column], grid: Grid) -> Column:
+    """Labels for bins whose edges stand in the columns ``from`` and ``to``, or in one of them."""
+    ends = {
+        role: numbers.values(roles[role].cells.rename(role), grid.source, commas=grid.commas)
+        for role in {"from", "to"} & set(roles)
+    }
+    known = np.unique([end for own in ends.values() for end in own if np.isfinite(end)])
+    low = (
+        np.nan_to_num(ends["from"])
+        if "from" in ends
+        else np.r_[0, known][known.searchsorted(ends["to"])]
+    )
+    high = ends["to"] if "to" in ends else np.r_[known, np.nan][known.searchsorted(low, "right")]
     bins = (
-        labels.Item("bin", np.nan_to_num(start), None if np.isnan(end) else end)
-        for start, end in zip(*ends, strict=True)
+        labels.Item("bin", a, None if np.isnan(b) else b) for a, b in zip(low, high, strict=True)
     )
-    return Column(
-        "", pd.Series([labels.describe(labels.Label(one)) for one in bins]), role="labels"
-    )
+    return Column("", pd.Series([labels.describe(labels.Label(one)) for one in bins]))
 
 
 def _label_column(columns: list[Column], known: Test, grid: Grid) -> Column | None:
     """The column of labels, as told, or else that with the most. A lone "Total" names an area."""
     roles = {column.role: column for column in columns}
     if "from" in roles or "to" in roles:
-        return _from_edges(roles.get("from"), roles.get("to"), grid)
+        return _from_edges(roles, grid)
     named = {key(column.text): column for column in columns}
     if {"tblid", "order", "estimate"} <= set(named):  # the variance replicate tables
         lines = zip(*(strings(named[name].cells) for name in ("tblid", "order")), strict=True)
@@ -157,8 +157,8 @@ def _turned(stubs: list[str], columns: list[Column], above: list[str]) -> list[C
                 cells.append((area, "!!".join(filter(None, [part, *path.values()])), cell))
         elif PART.fullmatch(stub):
             cells = [(area, f"{stub}!!{universe}!!{n}", c) for n, c in zip(names, row, strict=True)]
-        elif any(is_number(text(cell)) for cell in row):
-            raise InputError(f"The row {stub!r} holds neither estimates nor margins of error.")
+        elif filled := [n for n, cell in zip(names, row, strict=True) if is_number(text(cell))]:
+            raise InputError(f"The row {stub!r} is no estimate or margin, yet has {filled[0]!r}.")
         elif indent > margin or re.search(r"(households|families|housing units)$", stub.lower()):
             universe = stub
         else:
@@ -219,9 +219,13 @@ def widen(
         cells = cells.where(cells == heads, heads + "!!" + cells)
     start = columns.index(stubs) if stubs in columns else 0
     on_screen = start == 0 and key(stubs.text) in _STUBS
+    if heading:
+        on_screen = not any(column.role == "value" for column in others)
     value = None if on_screen else _value_column(others, stubs, start == 0, grid.source)
     if value is None:
-        others = [c for c in others if columns.index(c) >= start and (c.numeric or not start)]
+        others = [
+            c for c in others if columns.index(c) >= start and (c.numeric or not (start or heading))
+        ]
         if not others:
             return columns, "wide"
         for column in columns:

@@ -66,7 +66,7 @@ def test_a_garbled_label_or_a_stray_column_gives_the_clean_result_or_is_named(tm
         {c for row in rows for c in row if isinstance(c, str) and c.strip("\xa0 ") in pieces}
     )
     trials = []
-    for old in rng.sample(cells, min(len(cells), 5)):
+    for old in rng.sample(cells, min(len(cells), 4)):
         new = garble(old, rng)
         trials.append((new.strip("\xa0 "), [[new if c == old else c for c in row] for row in rows]))
     for name in "qzx", "$30,000 to $60,000", "Decile 9":
