@@ -1,7 +1,7 @@
 """Downloading all that the paper uses for a county, a state or metros."""
 
 import json
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 import requests
 
-from lprln.census import covariates
+from lprln.census import covariates, sizes
 from lprln.census.client import Client, batches
 from lprln.census.delineation import read_delineation
 from lprln.census.geoids import STATES
@@ -55,6 +55,19 @@ def income_variables(
                 for part in ("E", "M", "EA")[: 3 if item.statistic == "quantile" else 2]
             )
     return chosen
+
+
+def _sizes(
+    get: Callable[[list[str]], list[pd.DataFrame]], universes: Sequence[str]
+) -> Iterator[tuple[str, pd.DataFrame]]:
+    """The tables of household size. The incomes are of use without one that the server refuses."""
+    by_tenure = {"owners", "renters"} & set(universes)
+    for table in ("B11016", "B25009", "B19019") if by_tenure else ("B11016", "B19019"):
+        names = [line + part for line in sizes.LINES if line.startswith(table) for part in "EM"]
+        try:
+            yield table, pd.concat(get(names))[["NAME", *names]]
+        except InputError as error:
+            warn(f"Went on without {table}, a table by household size. {error}")
 
 
 def _listed(given: object) -> list[str]:
@@ -178,7 +191,8 @@ def fetch(
     year : int
         The last year of the five, from 2010.
     output : path
-        The folder to write, with a CSV file for each table.
+        The folder to write, with a CSV file for each table. Those of household size, for
+        `Fit.table`, go to ``sizes/``.
     state : str, optional
         A state's abbreviation, name or FIPS code. Give one of `state`, `metro` and `top_metros`.
     county : str or list of str, optional
@@ -255,6 +269,7 @@ def fetch(
             counties = counties[counties["cbsa"].isin(codes)]
             places = list(counties["county"])
         *parts, nation = get(income, [*_queries(places), {"for": "us:1"}])
+        by_size = dict(_sizes(partial(get, queries=_queries(places)), universes))
 
     tracts = pd.concat(parts)
     parents = pd.Series([tract[: len(places[0])] for tract in tracts.index], dtype=object)
@@ -265,11 +280,14 @@ def fetch(
     tracts = tracts[parents.isin(places).to_numpy()].add_prefix("1400000US", axis=0)
     write_json(request, folder / "download.json")
     _save(pd.concat([tracts, nation.rename(lambda _: "0100000US")]), tables, year, folder)
+    for table, rows in by_size.items():
+        rows = rows.add_prefix("1400000US", axis=0).reindex(tracts.index)
+        _save(rows, {table: list(rows.columns[1:])}, year, folder / "sizes")
     if state is None:
         write_csv(counties, folder / "delineation.csv")
     if top_metros is not None:
-        rows = [metros.add_prefix("3100000US", axis=0), nation.rename(lambda _: "0100000US")]
-        _save(pd.concat(rows), tables, year, folder / "metros")
+        wholes = [metros.add_prefix("3100000US", axis=0), nation.rename(lambda _: "0100000US")]
+        _save(pd.concat(wholes), tables, year, folder / "metros")
         lacking: set[str] = set()
         for group, wanted in covariates.COVARIATES.items():
             write_csv(found := covariates.build(metros, group), folder / f"covariates-{group}.csv")

@@ -37,7 +37,8 @@ def money(units: Mapping[str, Any]) -> str:
 
 def label(statistic: str, units: Mapping[str, Any]) -> str:
     """A statistic's name, for an axis."""
-    words = vocabulary.label(statistic, units.get("universe") or "households")
+    counted = "persons" if units.get("persons") else units.get("universe") or "households"
+    words = vocabulary.label(statistic, counted)
     if units.get("percent"):
         return f"{words}: difference in per cent"
     if vocabulary.is_money(statistic) or re.search(r"(cdf|band)(_\d+)+$", statistic):

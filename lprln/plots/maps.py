@@ -19,6 +19,7 @@ from lprln.api.result import Fit
 from lprln.census.boundaries import labelled
 from lprln.errors import listing, warn
 from lprln.plots._shared import is_difference, label, one_statistic, thousands
+from lprln.questions.table import SURE
 
 _COLOURED = 0.98  # of the differences, so that a few wild ones do not leave the rest pale
 
@@ -54,8 +55,9 @@ def choropleth(results: Fit | pd.DataFrame, statistic: str, boundaries: Any) -> 
     """Map a statistic beside its uncertainty, the width of its 95% interval.
 
     A change, or any difference, is mapped on a scale centred on zero, with rises in blue, and
-    again with grey where its interval includes zero. Areas that are tiny, partial, doubtful or
-    unconverged are hatched.
+    again with grey where its interval includes zero. A table made with `over` is mapped beside
+    yes, no and unsure, where yes and no have a probability of 0.9 or more. Areas that are tiny,
+    partial, doubtful or unconverged are hatched.
 
     Parameters
     ----------
@@ -77,6 +79,7 @@ def choropleth(results: Fit | pd.DataFrame, statistic: str, boundaries: Any) -> 
     values, width = rows["estimate"], rows["upper"] - rows["lower"]
     panels = [(values, "crest", Normalize(), title)]
     panels.append((width, "flare", Normalize(), "Width of its 95% interval"))
+    tested = "probability" in rows and not is_difference(rows)
     if is_difference(rows):
         norm = CenteredNorm(halfrange=values.abs().quantile(_COLOURED, "higher") or 1)
         clear = values.where((rows["lower"] > 0) | (rows["upper"] < 0))
@@ -89,12 +92,21 @@ def choropleth(results: Fit | pd.DataFrame, statistic: str, boundaries: Any) -> 
                 "Grey: unsure, as the 95% interval spans 0",
             )
         )
+    elif tested:
+        chance, over = rows["probability"], rows.attrs.get("over")
+        verdicts = np.select([chance >= SURE, chance + SURE > 1, chance >= 0], [2, 1, 0], np.nan)
+        question = "Over the threshold?" if over is None else f"At least {over:,.10g}?"
+        panels[1] = pd.Series(verdicts), "YlGnBu", Normalize(-0.5, 2.5), question
     if width.isna().all():  # a point estimate has no interval to map
         panels = panels[:1]
     size = (3.5 * len(panels), 3.8)
     grid = plt.subplots(1, len(panels), figsize=size, layout="compressed", squeeze=False)[1][0]
     for panel, ax in zip(panels, grid, strict=True):
         _panel(outlines, *panel, ax)
+    if tested:
+        shown: Any = grid[1].collections[0]
+        shown.set_cmap(shown.cmap.resampled(3))
+        shown.colorbar.set_ticks([0, 1, 2], labels=["No", "Unsure", "Yes"])
     if marked := list(compress(outlines, rows.index.isin(rows.attrs.get("marked", ())))):
         grid[0].add_collection(PathCollection(marked, hatch="////", facecolor="none", linewidth=0))
     return list(grid)

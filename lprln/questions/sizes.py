@@ -1,5 +1,6 @@
 """Each area's mix of household sizes, from a table of them."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -83,6 +84,8 @@ def _from_averages(lines: pd.DataFrame, usual: Array, source: str) -> pd.DataFra
 
 def _lines(given: Any) -> pd.DataFrame:
     """Every cell that says something of sizes, with its `Line`, and the ``table`` that it is in."""
+    if isinstance(given, str | Path) and (fetched := Path(given).expanduser() / "sizes").is_dir():
+        given = fetched
     found = long_rows(given, known=line)
     names = found["variable"].where(found["variable"] != "", found["label"])
     meanings = {name: line(name) for name in names.unique() if line(name)}

@@ -100,7 +100,11 @@ def income_tables(incomes, weight, year):
             rough(x.mean() * part / w, 2) for part, w in zip(parts, [0.2] * 5 + [0.05], strict=True)
         ]
     median = quantile(0.5)
+    by_size = [(int(c * weight), 12) for c in np.bincount(np.arange(n) % 6, minlength=6)]
     tables = {
+        "B11016_": [total, total, *by_size, *[(0, 12)] * 8],  # of two to seven, in turn
+        "B25009_": [total, *[(0, 12)] * 8, total, (0, 12), *by_size],
+        "B19019_": [median, nothing, *[median] * 6],
         "B19001_": [total, *counts(SIXTEEN)],
         "B19013_": [median],
         "B19101_": [total, *counts(SIXTEEN)],  # every household is a family, and rents

@@ -307,3 +307,20 @@ def test_a_tls_failure_is_named(server, tmp_path, monkeypatch):
     with pytest.raises(ConnectionError, match="REQUESTS_CA_BUNDLE") as error:
         boone(tmp_path)
     assert KEY not in "".join(traceback.format_exception(error.value))
+
+
+@pytest.mark.parametrize("universe", ["households", "renters"])
+def test_household_sizes_come_with_the_incomes(server, tmp_path, universe):
+    folder = lprln.fetch(2018, tmp_path, state="MO", county="019", universes=universe)
+    fit = lprln.fit(lprln.read(folder, universe=universe), "prln")
+    options = {"below": 50_000, "sizes": folder, "persons": True, "counts": True, "wide": True}
+    found = fit.table(areas="29019001100", **options).iloc[0]
+    # It has 300 households of each size from 2 to 6, and 300 of 7 or more.
+    assert 300 * 27 < found["count_cdf_50000"] / found["cdf_50000"] < 300 * 29
+
+
+def test_a_refused_table_of_sizes_does_not_lose_the_incomes(server, tmp_path):
+    del server.lines("tract", "29019000100")["B19019_002"]
+    with pytest.warns(lprln.LprlnWarning, match="without B19019"):
+        assert len(areas(boone(tmp_path))) == 4
+    assert [path.name for path in (tmp_path / "sizes").iterdir()] == ["acs5-2018-B11016.csv"]

@@ -2,10 +2,12 @@
 
 import io
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from shapely import box
 
 import lprln
 from lprln.census.sizes import size_by_rank
@@ -276,6 +278,17 @@ def test_the_probability_of_passing_the_ends_of_the_interval(fit, name):
     for end, expected in ("lower", 0.975), ("upper", 0.025):
         found = fit.table(name, areas=TRACTS[1], over=row[end])
         assert found["probability"][0] == pytest.approx(expected, abs=0.015)
+
+
+def test_a_map_shows_yes_no_and_unsure(fit):
+    middle = fit.table(below=50_000)["estimate"][1]
+    found = fit.table(below=50_000, sizes=sheet(), persons=True, over=middle - 0.08)
+    shapes = gpd.GeoDataFrame({"id": TRACTS}, geometry=[box(n, 0, n + 1, 1) for n in range(4)])
+    share, verdict = lprln.plots.choropleth(found, "cdf_50000", shapes.set_crs(4326))
+    assert "persons" in share.get_title()
+    words = [text.get_text() for text in verdict.collections[0].colorbar.ax.get_xticklabels()]
+    shown = [words[int(value)] for value in verdict.collections[0].get_array()]
+    assert shown == ["Yes", "Unsure", "No", "No"]
 
 
 def test_over_is_refused_where_it_means_nothing(fit):
