@@ -30,7 +30,7 @@ _FORMATS = {
 _MEANINGS = {
     "lower": ("95% from, 95% to", "The ends of the 95% interval."),
     "second": ("Difference", "The second less the first. That of a share is in percentage points."),
-    "rank": ("Rank", "1 is the highest in this table. Best and worst are its 95% interval."),
+    "rank": ("Rank", "The estimate's place in this table, with 1 the highest."),
 }
 
 
@@ -108,7 +108,8 @@ def _lines(table: pd.DataFrame, fits: Sequence[Stored]) -> Iterator[tuple[str, s
     facts = table.attrs
     for fit in fits:
         yield "Source", about.source(fit)
-        yield "Years", about.years(fit.settings) or "Not stated in the source."
+    years = dict.fromkeys(about.years(fit.settings) or "not stated" for fit in fits)
+    yield "Years", ", ".join(years)
     yield (
         "Incomes",
         " ".join(filter(None, [columns.caption(facts), facts.get("income")]))
@@ -123,7 +124,8 @@ def _lines(table: pd.DataFrame, fits: Sequence[Stored]) -> Iterator[tuple[str, s
                 f"The incomes of {about.years(fit.settings)} were multiplied by {factor:.4f}.",
             )
     for name, words in facts.get("limits", {}).items():
-        yield "Income limit", f"{name}: {words}."
+        if name != words.replace(",", ""):  # an amount says it all
+            yield "Income limit", f"{name}: {words}."
     for sentence in facts.get("cautions", ()):
         yield "Caution", sentence
     of_two_areas = len(fits) == 1 and "sides" in facts

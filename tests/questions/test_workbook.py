@@ -51,7 +51,7 @@ def test_a_comparison_carries_its_warnings(fits, tmp_path):
     }
     assert formats["Median: 2009–2013"] == '"$"#,##0'
     assert formats["Median: difference"] == formats["Median: 95% to"] == '0.0"%"'
-    assert formats["Median: rank at worst"] == "#,##0"
+    assert formats["Median: rank, 95% to"] == "#,##0"
     cautions = " ".join(line for line in lines(book) if line.startswith("Caution"))
     assert "overlap by 3 of 5" in cautions
     assert "mostly noise" in cautions
