@@ -1,5 +1,6 @@
 """What each column of a table of results holds: its heading in words, and its unit."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -49,7 +50,10 @@ def words(name: Any, facts: Mapping[Any, Any]) -> Any:
     """A statistic's name in words. What is none stays as it is."""
     if not isinstance(name, str):
         return name
-    return vocabulary.label(name, facts.get("universe") or "households")
+    text = vocabulary.label(name, facts.get("universe") or "households")
+    if re.fullmatch(r"(count_)?(cdf|band)(_[\d.]+)+", name):
+        return re.sub(r"(?<= )(?=\d)", symbol(facts), text)
+    return text
 
 
 def heading(column: str, table: pd.DataFrame) -> str:

@@ -76,7 +76,7 @@ def shown(table):
 def test_a_notebook_gives_each_cell_its_own_unit(facts, expected):
     plain = pd.DataFrame({"statistic": ["p50", "cdf_30000"], "lower": [-1520.4, 0.0312]})
     found = shown(results(plain.assign(probability=[1, 0.4]), facts | {"currency": "USD"}))
-    assert found["Statistic"].tolist() == ["Median", "Share of households up to 30,000"]
+    assert found["Statistic"].tolist() == ["Median", "Share of households up to $30,000"]
     assert found["95% from"].tolist() == expected
     assert found.iloc[:, -1].tolist() == [">99%", "40%"]
 
