@@ -76,7 +76,8 @@ def generalized_entropy(households: Population, alpha: float) -> Array:
     if households.draws.knots[0] < 0:
         return np.full(households.draws.shape, np.nan)
     alpha = {0: _NEAR, 1: 1 - _NEAR}.get(alpha, alpha)  # type: ignore[call-overload]
-    index = (_moment(households, alpha) / households.mean() ** alpha - 1) / (alpha * (alpha - 1))
+    mean = _moment(households, 1)  # by the same route, since near 1 any difference is magnified
+    index = (_moment(households, alpha) / mean**alpha - 1) / (alpha * (alpha - 1))
     return np.abs(index)  # an infinite one has lost its sign
 
 
