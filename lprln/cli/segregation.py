@@ -12,16 +12,23 @@ def register(commands: Any) -> None:
     parser = commands.add_parser(
         "segregation",
         help="income segregation indices of a saved fit",
-        description="Print the indices H_R and D of each region as CSV.",
+        description="Print the segregation indices of each region as CSV.",
     )
     add = parser.add_argument
     add("fit", metavar="DIR", help="a folder written by lprln fit")
     add("--by", default="all", help="all (default), state, county, a crosswalk or a delineation")
     add(
+        "--indices",
+        metavar="NAMES",
+        help="h_r,d (default), nsi, or for any income dissimilarity_30000 or isolation_30000",
+    )
+    add("--within", metavar="GROUPS", help="split h_r and d within and between these, as for --by")
+    add("--draws", type=int, metavar="N", help="print N draws of each, not their summary")
+    add(
         "--detail",
         choices=("indices", "contributions", "profile"),
         default="indices",
-        help="the indices (default), each area's part of D, or segregation by income percentile",
+        help="the indices (default), each area's part of them, or segregation by income percentile",
     )
     add(
         "--method",
@@ -58,5 +65,8 @@ def run(arguments: argparse.Namespace) -> None:
         jobs=arguments.jobs,
         scheduler=arguments.scheduler,
         progress=not arguments.quiet,
+        indices=arguments.indices,
+        within=arguments.within,
+        draws=arguments.draws,
     )
     to_csv(table, sys.stdout)

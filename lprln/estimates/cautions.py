@@ -164,6 +164,10 @@ KINDS = {
     "universes": Kind(
         "The first fit counts {first}, and the second {second}.", "{first} against {second}"
     ),
+    "other_areas": Kind(
+        "The fits have different areas, and smaller areas give a higher index by themselves.",
+        "different areas",
+    ),
     "models": Kind(
         "The fits are by different models, which differ even where the incomes do not.",
         "different models",

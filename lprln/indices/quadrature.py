@@ -130,7 +130,7 @@ class Quadrature:
     """The sums over a region's areas, and all that follows from them, draw by draw."""
 
     def __init__(self, nodes: Nodes, total: Array) -> None:
-        self.nodes = nodes
+        self.nodes, self.total = nodes, total
         self.mass, self.own, self.cdf, self.mean_entropy = total.transpose(0, 2, 1)
         self._log_density = np.log(self.mass / nodes.weights + _TINY)
 
@@ -147,6 +147,23 @@ class Quadrature:
         """An area's Kullback-Leibler divergence, the integral of ``f_i log(f_i / f)``."""
         mass, own = self.nodes.sums([(1.0, distribution)])[:2].transpose(0, 2, 1)
         return (own - mass * self._log_density).sum(axis=1).clip(min=0)
+
+    def rank_divergence(self, distribution: Distribution) -> Array:
+        """An area's term of H_R: twice the integral over F of the divergence of F_i from F.
+
+        That is ``F_i log(F_i / F) + (1 - F_i) log((1 - F_i) / (1 - F))``, which is never negative.
+        """
+        cdf, own = self.nodes.sums([(1.0, distribution)])[2:].transpose(0, 2, 1)
+        whole = self.cdf.clip(_TINY, 1 - 1e-16)
+        gap = -own - cdf * np.log(whole) - (1 - cdf) * np.log1p(-whole)
+        return (2 * (gap * self.mass).sum(axis=1)).clip(min=0)
+
+    def as_one_area(self) -> Array:
+        """The `total` that a part of a region would have if all its households were mixed."""
+        weight = self.mass.sum(axis=1, keepdims=True)
+        own = self.mass * (self._log_density - np.log(weight))
+        mixed = self.mass, own, self.cdf, weight * entropy(self.cdf / weight)
+        return np.transpose(mixed, (0, 2, 1))
 
     def profile(self, levels: Array) -> Array:
         """``H(p) = 1 - sum of w e[F_i] / e(p)`` at the region's ranks p, as (levels, draws)."""

@@ -1,26 +1,37 @@
 """Which areas count toward which region's index, and why the others do not."""
 
+import os
+import re
+from contextlib import suppress
 from typing import Any
 
 import pandas as pd
 
-from lprln.census.geography import group_areas
+from lprln.census.geography import group_areas, read_delineation
 from lprln.errors import InputError, listing, warn
 from lprln.estimates import peers
 
 
 def select(
-    areas: pd.DataFrame, by: Any, min_households: float, min_areas: int, require_mean: bool
+    areas: pd.DataFrame,
+    by: Any,
+    min_households: float,
+    min_areas: int,
+    require_mean: bool,
+    within: Any = None,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Apply the inclusion rules to a fit's areas, and warn once of what they drop.
 
-    Returns the ``area``, ``region``, ``weight`` and ``status`` of the areas kept, and the
-    ``area`` and ``reason`` of the others.
+    Returns the ``area``, ``region``, ``group`` (of `within`) and ``weight`` of the areas kept, and
+    the ``area`` and ``reason`` of the others.
     """
     areas = areas.reset_index(drop=True)
     peer = peers(areas.geography)
     ids = areas.area.astype(str)
-    region = ids.map(group_areas(list(ids[peer]), by, list(areas.geography[peer])))
+    region, group = (
+        ids.map(group_areas(list(ids[peer]), given, list(areas.geography[peer])))
+        for given in (by, "all" if within is None else within)
+    )
     households = areas.households.astype(float)
     if households[peer].isna().all():
         warn("The input has no household counts, so the areas are given equal weights.")
@@ -31,6 +42,7 @@ def select(
         "of another level of geography": ~peer,
         "not fitted": areas.status == "skipped",
         "in no region": region.isna(),
+        "in no group": group.isna(),
         "without households": ~(households > 0),
         f"with fewer than {min_households:g} households": households < min_households,
         "without a mean": ~has_mean & (require_mean and has_mean[peer].any()),
@@ -51,5 +63,24 @@ def select(
     if out.any():
         warn(f"The indices leave out {out.sum():,} of {len(ids):,} areas: {counts}.")
     weight = households[~out] / households[~out].groupby(region).transform("sum")
-    kept = pd.DataFrame({"area": ids, "region": region, "weight": weight, "status": areas.status})
+    kept = pd.DataFrame({"area": ids, "region": region, "group": group, "weight": weight})
     return kept[~out], pd.DataFrame({"area": ids, "reason": reason})[out]
+
+
+def region_names(kept: pd.DataFrame, names: pd.Series, by: Any) -> dict[str, str]:
+    """The names of metros, from their delineation, or of counties and states, from their areas'."""
+    if not isinstance(by, str | os.PathLike) or by == "all":
+        return {}
+    if by not in ("county", "state"):
+        with suppress(InputError):  # a crosswalk's groups are their own names
+            return read_delineation(by).groupby("cbsa")["name"].first().to_dict()
+        return {}
+    found = {}
+    for region, areas in kept.groupby("region")["area"]:
+        # As in "Census Tract 2, Boone County, Missouri"
+        parts = [re.split(r"[,;] ", str(name)) for name in names[areas]]
+        count = 2 if by == "county" else 1
+        endings = {", ".join(own[-count:]) for own in parts if len(own) > count}
+        if len(endings) == 1:
+            found[region] = endings.pop()
+    return found

@@ -9,6 +9,8 @@ import pandas as pd
 
 from lprln.errors import InputError, LprlnWarning, listing, warn
 from lprln.estimates.cautions import Caution, brief, grave
+from lprln.indices import BLANK, index_draws
+from lprln.indices.measures import INDEX, index_names
 from lprln.models.base import Settings
 from lprln.models.series.periods import Period, same_households
 from lprln.questions import about, export, ranks, table
@@ -112,6 +114,24 @@ def _change(first: Array, second: Array, percent: bool) -> Array:
         return second - first
 
 
+def _pairing(fits: Sequence[Stored]) -> tuple[list[Any], int]:
+    """Which draw of each fit goes into each draw of a change, and the number of those."""
+    count = max(fit.settings.keep for fit in fits)
+    if paired(*fits) or fits[0] is fits[1]:  # their draws go together by number
+        return [slice(None)] * 2, count
+    rng, count = generator(fits[0].settings.seed, "pairs"), max(count, _PAIRS)
+    return [rng.permutation(count) % fit.settings.keep for fit in fits], count
+
+
+def _narrowed(change: Array, overlap: float) -> Array:
+    """Draws of a change, less the share of their variance that a common sample cancels."""
+    if not overlap:
+        return change
+    with np.errstate(invalid="ignore"):
+        middle = np.median(np.nan_to_num(change), axis=-1, keepdims=True)
+        return middle + np.sqrt(1 - overlap) * (change - middle)
+
+
 def _changes(
     fits: Sequence[Stored],
     rows: Sequence[pd.DataFrame],
@@ -124,27 +144,18 @@ def _changes(
     The draws of all areas go together by number. `earlier` are the statistics of the first fit.
     """
     named = {one.name: one for one in earlier}
-    count = max(fit.settings.keep for fit in fits)
+    orders, count = _pairing(fits)
     turnover = 1.0  # the part of a finite population's chance that does not cancel in a change
-    orders: list[Any] = [slice(None)] * 2
     if paired(*fits):
         periods = [Period(fit.settings.year or 0, fit.settings.period or 5) for fit in fits]
         turnover = 1 - same_households(periods)[0, 1]
-    elif fits[0] is not fits[1]:  # within one fit, a draw of one area goes with that of another
-        rng, count = generator(fits[0].settings.seed, "pairs"), max(count, _PAIRS)
-        orders = [rng.permutation(count) % fit.settings.keep for fit in fits]
 
     def draws_of(some: pd.DataFrame, wanted: Sequence[Statistic]) -> Array:
         others = rows[1].iloc[rows[0].index.get_indexer(some.index)]
         own = [named[one.name] for one in wanted]
         first = answer(fits[0], some, own, "first", turnover).values[..., orders[0]]
         second = answer(fits[1], others, wanted, "second", turnover).values[..., orders[1]]
-        change = _change(first, second, percent)
-        if not overlap:
-            return change
-        with np.errstate(invalid="ignore"):
-            middle = np.median(np.nan_to_num(change), axis=-1, keepdims=True)
-            return middle + np.sqrt(1 - overlap) * (change - middle)
+        return _narrowed(_change(first, second, percent), overlap)
 
     return draws_of, count
 
@@ -214,6 +225,35 @@ def _sides(fits: Sequence[Stored], areas: Sequence[str]) -> dict[str, Any]:
     return known
 
 
+def _indices_compared(
+    one: Stored, other: Stored, wanted: list[str], areas: list[str], index: Any, percent: bool
+) -> pd.DataFrame:
+    """The change in the segregation of each fit's own areas, which need not be the same ones."""
+    said = list[Caution]()
+    small = bool(one.rows["geography"].isin(_SMALL).any())
+    overlap = 0.0 if paired(one, other) else _overlap(one.settings, other.settings, small, said)
+    has_limit = any(name[-1].isdigit() for name in wanted)  # the others do not depend on prices
+    fits = _same_prices(one, other, index, said) if has_limit else (one, other)
+    if one.settings.model != other.settings.model:
+        said.append(Caution("models"))
+    if set(one.select(areas or None).index) != set(other.select(areas or None).index):
+        said.append(Caution("other_areas"))
+    for caution in said:
+        warn(caution.sentence)
+    (first, note), (second, other_note) = (index_draws(f, wanted, areas or None) for f in fits)
+    ends, orders = (first.mean(axis=1), second.mean(axis=1)), _pairing(fits)[0]
+    out = np.full((len(wanted), len(COLUMNS)), np.nan)
+    out[:, :3] = np.column_stack([*ends, _change(*ends, percent)])
+    if not any(fit.settings.point for fit in fits):
+        change = _change(first[:, orders[0]], second[:, orders[1]], percent)
+        out[:, 3:] = _described(_narrowed(change, overlap)[None])[0]
+    found = pd.DataFrame(
+        {"area": "all", "statistic": wanted} | dict(zip(COLUMNS, out.T, strict=True))
+    )
+    found = table.noted(table.noted(found, _both(note, other_note)), brief(said))
+    return table.noted(found, np.where(found["estimate"].isna(), BLANK, ""))
+
+
 def _flagged(found: pd.DataFrame, together: bool) -> dict[str, Any]:
     """How many intervals exclude zero, by statistic, and how many of those may mislead."""
     clear, statistics = (found["lower"] > 0) | (found["upper"] < 0), found["statistic"]
@@ -261,7 +301,8 @@ def compare(
         For change over time, give two periods of a `series`. A series alone, or its folder,
         stands for its first period and its last.
     statistic : str or list of str, optional
-        As for `Fit.table`. By default P10, the median, P90, the mean and the Gini.
+        As for `Fit.table`. By default P10, the median, P90, the mean and the Gini. Or else
+        indices of `segregation`, such as ``h_r``, each of which is of all of a fit's areas.
     areas : list of str, optional
         With one fit, the two areas to compare. With two, the areas to keep.
     index : mapping, table or path, optional
@@ -307,6 +348,16 @@ def compare(
     export.check(output, boundaries, below, sizes, index, inputs)
     chosen = [areas] if isinstance(areas, str) and areas in one.rows.index else areas
     chosen = names(chosen) if chosen is None or isinstance(chosen, str) else area_names(chosen)
+    if indices := [name for name in names(statistic) if INDEX.fullmatch(name.lower())]:
+        by_area = rank or persons or any(one is not None for one in (below, sizes, boundaries))
+        if by_area or len(indices) < len(names(statistic)):
+            raise InputError("Compare indices alone, with no other statistic, limit, rank or map.")
+        if second is None and one is other:
+            raise InputError("An index is of all of a fit's areas: give two fits, or a series.")
+        found = _indices_compared(one, other, index_names(indices), chosen, index, percent)
+        found = table.widen(found, pd.Series({"all": "all"})) if wide else found
+        export.write(found, output)
+        return results(found, {"difference": True, "percent": percent})
     if second is None and one is other:
         if rank:
             raise InputError("One difference has no rank: give two fits, or use lprln table.")

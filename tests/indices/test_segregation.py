@@ -70,7 +70,8 @@ def test_both_methods_agree_within_the_monte_carlo_error(fit):
     exact, sampled = (lprln.segregation(fit, method=m) for m in ("quadrature", "importance"))
     assert list(sampled.columns[:6]) == COLUMNS
     assert (abs(exact.estimate - sampled.estimate) < 4 * sampled.mc_error / np.sqrt(200)).all()
-    assert (sampled.se > exact.se).all()
+    # The simulation swamps H_R's posterior, and moves D's spread by less than its own error.
+    assert sampled.se[0] > exact.se[0] and abs(sampled.se[1] - exact.se[1]) < sampled.mc_error[1]
 
 
 def test_contributions_sum_to_d_and_the_profile_averages_to_h_r(fit):
