@@ -7,6 +7,7 @@ data {
   vector<lower=0>[N] y_se;
   matrix[N, J] x;
   matrix<lower=0>[N, J] x_se;     // zero for an exact value
+  matrix<lower=0>[N, J] x_sd;     // in place of x_se, for a posterior mean that is shrunk already
   int<lower=0, upper=1> literal;  // 1 samples the true values, 0 integrates them out
 }
 transformed data {
@@ -29,6 +30,7 @@ model {
   mu ~ normal(0, 3);
   sigma ~ normal(0, 2);
 
+  vector[N] residual = square(tau) + square(x_sd) * square(beta);
   if (literal) {
     matrix[N, J] x_true = x - x_se .* x_error;
     y_error ~ std_normal();
@@ -36,10 +38,10 @@ model {
     for (j in 1:J) {
       target += normal_lupdf(x_true[:, j] | mu[j], sigma[j]);
     }
-    target += normal_lupdf(y - y_se .* y_error | alpha + x_true * beta, tau);
+    target += normal_lupdf(y - y_se .* y_error | alpha + x_true * beta, sqrt(residual));
   } else {
     vector[N] centre = rep_vector(alpha, N);
-    vector[N] spread = square(tau) + square(y_se);
+    vector[N] spread = residual + square(y_se);
     for (j in 1:J) {
       vector[N] total = square(sigma[j]) + x_noise[:, j];
       vector[N] reliability = square(sigma[j]) ./ total;

@@ -172,7 +172,9 @@ def facts(stored: Stored, areas: Array) -> dict[str, Any]:
     """The ``attrs`` of a table of some areas: its units, and any areas that are ``marked``."""
     marks = [area for area, own in stored.rows["cautions"][areas].items() if cautions.grave(own)]
     known = {"years": about.years(stored.settings), "marked": marks}
-    return stored.settings.units() | {name: value for name, value in known.items() if value}
+    known = {name: value for name, value in known.items() if value}
+    pooled = stored.settings.model == "pooled" and stored.settings.pool != "none"  # for `regress`
+    return stored.settings.units() | known | {"pooled": pooled}
 
 
 def asked(wanted: Sequence[Statistic], said: Sequence[cautions.Caution] = ()) -> dict[str, Any]:

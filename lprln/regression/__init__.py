@@ -7,14 +7,17 @@ import numpy as np
 import pandas as pd
 
 from lprln.errors import InputError, check_choice, check_count, listing, warn
+from lprln.indices.measures import INDEX
 from lprln.models import stan_bridge
 from lprln.models.base import CHAINS
 from lprln.models.diagnostics import converged, diagnose
 from lprln.regression import sampler
-from lprln.regression.variables import TableOrPath, read_variables
+from lprln.regression.variables import TableOrPath, read_tables
+from lprln.regression.variables import read_variables as read_variables
 from lprln.runtime.arrays import Array
 
-_INDICES = {"h_r", "d"}
+_SPARE_AREAS = 3  # beyond the coefficients: with fewer, least squares' t has no finite variance
+_RELIABLE = 0.8  # below this, undoing the shrinkage of a response changes slopes by over a quarter
 
 
 def regress(
@@ -31,13 +34,15 @@ def regress(
     Parameters
     ----------
     table : DataFrame, path of a CSV file, or a list of them
-        Columns ``area``, ``variable``, ``estimate``, and ``se`` or ``moe`` (90%), as
-        `segregation` returns them. A zero or missing error marks an exact value. Areas that
-        lack a variable are dropped. A warning lists both.
+        What `segregation` or `Fit.table` returns, or any columns ``area``, ``variable``,
+        ``estimate``, and ``se`` or ``moe`` (90%). Or wide: ``area``, then ``x`` with ``x_se`` or
+        ``x_moe``. An ``sd`` in their place marks a pooled estimate, which is shrunk already. A
+        zero or missing error marks an exact value. Areas that lack a variable are dropped. A
+        warning lists both.
     response : str
         The variable to explain.
     covariates : list or comma-separated string, optional
-        By default every other variable, except that ``h_r`` and ``d`` never explain each other.
+        By default every other variable, except that one index never explains another.
     draws : int
         Kept draws over all four chains.
     seed : int
@@ -50,9 +55,9 @@ def regress(
         One row for ``intercept``, each covariate and ``residual_sd``. ``estimate``, ``sd``,
         ``lower`` and ``upper`` are the posterior mean, standard deviation and 95% interval on
         the raw scale, and the ``std_`` columns the same in sample standard deviations. ``ols``
-        and ``ols_se`` are from least squares; ``rhat`` and ``ess`` are diagnostics. ``attrs``
-        holds the ``areas`` used, those ``dropped``, the ``exact`` variables and the number of
-        ``divergences``.
+        and ``ols_se`` are from least squares; ``rhat`` and ``ess`` are diagnostics, ``areas``
+        is the number used, and any ``note`` has theirs. ``attrs`` holds the ``areas`` used, those
+        ``dropped``, the ``exact`` and the ``pooled`` variables, and the number of ``divergences``.
 
     Examples
     --------
@@ -62,31 +67,43 @@ def regress(
     check_count("draws", draws, 100)
     check_count("seed", seed, 0)
     check_choice("engine", engine, ("fast", "stan"))
-    rows = read_variables(table)
+    rows = read_tables(table)
     names = [*_covariates(list(rows.variable.unique()), response, covariates), response]
     values = rows.pivot(index="area", columns="variable", values="estimate")[names]
     errors = rows.pivot(index="area", columns="variable", values="se")[names].fillna(0.0)
 
+    pooled = [name for name in names if rows.pooled[rows.variable == name].any()]
+
     complete = values.notna().all(axis=1)
     dropped = list(values.index[~complete])
     _check_design(values, complete)
+    exact = [name for name in names if (errors[name][complete] == 0).any()]
+    given = values[complete].to_numpy()
+    if response in pooled:
+        sources = rows.groupby("variable").source.first()[pooled]
+        alone = (sources == sources[response]).sum() == 1
+        values[response], errors[response] = _unshrunk(values[response], errors[response], alone)
     values, errors = values[complete], errors[complete]
-    exact = [name for name in names if (errors[name] == 0).any()]
     if dropped:
         warn(f"Dropped for missing values: {listing(dropped, most=20)}.")
     if exact:
         warn(f"Taken as exact where the error is zero or missing: {', '.join(exact)}.")
 
+    shrunk = [name in pooled for name in names[:-1]]
     standard, divergences = posterior(
-        values.to_numpy(), errors.to_numpy(), draws, seed, engine=engine
+        values.to_numpy(), errors.to_numpy(), draws, seed, engine=engine, shrunk=shrunk
     )
     result = pd.DataFrame(
         {"term": ["intercept", *names[:-1], "residual_sd"]}
         | _summary(_raw_scale(standard, values.to_numpy()), "")
         | _summary(standard, "std_")
-        | _least_squares(values.to_numpy())
+        | _least_squares(given)
     )
     result[["rhat", "ess"]] = [diagnose(term[None]) for term in standard]
+    result["areas"] = len(values)
+    notes = rows.note[rows.area.isin(values.index) & rows.variable.isin(names)]
+    if marks := sorted({mark for note in notes.unique() for mark in note.split("; ")} - {""}):
+        result["note"] = f"some areas have the notes: {listing(marks)}"
     if divergences or not converged(result.rhat.max(), result.ess.min()):
         warn(
             f"The regression may not have converged (R-hat {result.rhat.max():.3f}, "
@@ -97,14 +114,40 @@ def regress(
         "areas": list(values.index),
         "dropped": dropped,
         "exact": exact,
+        "pooled": pooled,
         "divergences": divergences,
     }
     return result
 
 
+def _unshrunk(values: pd.Series, errors: pd.Series, alone: bool) -> tuple[pd.Series, float]:
+    """A pooled response on the scale of the truth, and its error there.
+
+    Posterior means have the variance v, and the truth v plus the mean posterior variance. Their
+    ratio, the reliability, is the means' slope on the truth, so their deviations are divided by it.
+    All get one error, since weights that depend on the response would bias the slopes. A response
+    that is not `alone` was pooled together with a covariate, which has kept that slope already.
+    """
+    noise = (errors[values.notna()] ** 2).mean()
+    reliability = values.var() / (values.var() + noise)
+    if not alone:
+        warn(
+            f"{values.name} and a covariate come from one table, so their errors are not "
+            "independent, as is assumed: fit your model to each of lprln draws instead."
+        )
+        return values, np.sqrt(noise)
+    if reliability < _RELIABLE:
+        warn(
+            f"The estimates of {values.name} hold only {reliability:.0%} of its variance between "
+            "areas, so the slopes rest on how it was pooled, and may be as flat as those of ols."
+        )
+    return values.mean() + (values - values.mean()) / reliability, np.sqrt(noise / reliability)
+
+
 def _covariates(known: list[str], response: str, asked: str | Sequence[str] | None) -> list[str]:
     if asked is None:
-        left_out = _INDICES if response in _INDICES else {response}
+        left_out = list(filter(INDEX.fullmatch, known))
+        left_out = left_out if response in left_out else [response]
         asked = [name for name in known if name not in left_out]
     elif isinstance(asked, str):
         asked = [name.strip() for name in asked.split(",")]
@@ -119,11 +162,12 @@ def _covariates(known: list[str], response: str, asked: str | Sequence[str] | No
 
 
 def _check_design(values: pd.DataFrame, complete: pd.Series) -> None:
-    least = values.shape[1] + 1
+    least = values.shape[1] + _SPARE_AREAS
     if complete.sum() < least:
         rarest = "" if complete.all() else f" ({values.count().idxmin()} is missing most often)"
         raise InputError(
-            f"This regression needs {least} areas with every variable, "
+            f"This regression needs {least} areas with every variable for its {values.shape[1]} "
+            "coefficients, "
             f"but the input has {complete.sum()}{rarest}."
         )
     values = values[complete]
@@ -136,19 +180,27 @@ def _check_design(values: pd.DataFrame, complete: pd.Series) -> None:
 
 
 def posterior(
-    values: Array, errors: Array, draws: int, seed: int, literal: bool = False, engine: str = "stan"
+    values: Array,
+    errors: Array,
+    draws: int,
+    seed: int,
+    literal: bool = False,
+    engine: str = "stan",
+    shrunk: Sequence[bool] | bool = False,
 ) -> tuple[Array, int]:
     """Draws of the standardized intercept, slopes and residual deviation, and the divergences.
 
     `values` and `errors` are (areas, variables), with the response last. The draws are
     (terms, chains, draws per chain). With `literal`, Stan samples every true value instead of
-    integrating it out: slower, and the same posterior.
+    integrating it out: slower, and the same posterior. `shrunk` marks the pooled covariates.
     """
     scale = values.std(axis=0, ddof=1)
     scores, noise = (values - values.mean(axis=0)) / scale, errors / scale
+    berkson = np.where(shrunk, noise[:, :-1], 0)
+    noise[:, :-1] -= berkson
     each = -(-draws // CHAINS)
     if engine == "fast":
-        return sampler.sample(scores, noise**2, each, np.random.default_rng(seed))
+        return sampler.sample(scores, noise**2, berkson**2, each, np.random.default_rng(seed))
     data = {
         "N": len(values),
         "J": values.shape[1] - 1,
@@ -156,6 +208,7 @@ def posterior(
         "y_se": noise[:, -1],
         "x": scores[:, :-1],
         "x_se": noise[:, :-1],
+        "x_sd": berkson,
         "literal": int(literal),
     }
     # Small steps, because the slopes fan out when a covariate is mostly noise. Starting within

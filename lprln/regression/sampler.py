@@ -7,6 +7,8 @@ The model is the errors-in-variables regression of the paper's section 4.2, on s
 
 The true values are integrated out: given x_ij, x*_ij has the mean ``mu_j + r (x_ij - mu_j)`` and
 the variance ``r S_ij``, with the reliability ``r = sigma_j^2 / (sigma_j^2 + S_ij)``.
+A covariate that is a pooled posterior mean is shrunk already. It has Berkson's error, the other
+way round: x*_ij ~ N(x_ij, B_ij), with S_ij = 0.
 A position holds alpha, beta, mu, and then the logs of sigma and of tau.
 """
 
@@ -28,8 +30,10 @@ _ALPHA_SD, _BETA_SD, _SIGMA_SD, _TAU_SD = 100.0, 3.0, 2.0, 0.8
 
 
 @kernel
-def log_density(position: Array, scores: Array, noise: Array, slope: Array) -> float:
-    """The log posterior, with its gradient put in `slope`. `noise` holds error variances."""
+def log_density(
+    position: Array, scores: Array, noise: Array, berkson: Array, slope: Array
+) -> float:
+    """The log posterior, with its gradient put in `slope`. `noise` is S, and `berkson` is B."""
     count = scores.shape[1] - 1
     variances = np.exp(2 * position[2 * count + 1 :])
     value = 0.0
@@ -48,7 +52,7 @@ def log_density(position: Array, scores: Array, noise: Array, slope: Array) -> f
             gap, reliability = scores[i, j] - mu, variances[j] / total
             value -= (log(total) + gap * gap / total) / 2
             centre += beta * (mu + reliability * gap)
-            spread += beta * beta * reliability * noise[i, j]
+            spread += beta * beta * (reliability * noise[i, j] + berkson[i, j])
         by_centre = (scores[i, count] - centre) / spread
         by_spread = (by_centre * by_centre - 1 / spread) / 2
         value -= (log(spread) + by_centre * by_centre * spread) / 2
@@ -59,6 +63,7 @@ def log_density(position: Array, scores: Array, noise: Array, slope: Array) -> f
             gap, reliability = scores[i, j] - mu, variances[j] / total
             by_true, by_variance = by_centre * beta, by_spread * beta * noise[i, j]
             slope[1 + j] += by_centre * (mu + reliability * gap) + 2 * by_variance * reliability
+            slope[1 + j] += 2 * by_spread * beta * berkson[i, j]
             slope[1 + count + j] += gap / total + by_true * (1 - reliability)
             by_reliability = 2 * (1 - reliability) * (by_true * gap + by_variance * beta)
             slope[1 + 2 * count + j] += reliability * (gap * gap / total - 1 + by_reliability)
@@ -88,7 +93,7 @@ def _chain(
             energy += momentum[k] ** 2 / 2
         steps = 1 + int(rng.random() * min(_LENGTH / own, _MOST_STEPS))
         for leap in range(steps + 1):
-            value = log_density(here, data[0], data[1], slope)
+            value = log_density(here, data[0], data[1], data[2], slope)
             if leap in (0, steps):
                 energy += value if leap else -value
             kick = own / 2 if leap in (0, steps) else own
@@ -111,9 +116,11 @@ def _chain(
     return step, divergences
 
 
-def sample(scores: Array, noise: Array, each: int, rng: Generator) -> tuple[Array, int]:
+def sample(
+    scores: Array, noise: Array, berkson: Array, each: int, rng: Generator
+) -> tuple[Array, int]:
     """The intercept, slopes and residual deviation as (terms, chains, draws), and divergences."""
-    count, data = scores.shape[1] - 1, (floats(scores), floats(noise))
+    count, data = scores.shape[1] - 1, (floats(scores), floats(noise), floats(berkson))
     positions = rng.uniform(-0.3, 0.3, (CHAINS, 3 * count + 2))
     root, step = np.eye(3 * count + 2) / np.sqrt(len(scores)), 0.1
 

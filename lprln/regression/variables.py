@@ -1,5 +1,6 @@
 """Tables of variables with their errors."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TypeAlias
@@ -7,21 +8,35 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from lprln.errors import InputError
+from lprln.census.geoids import spelled
+from lprln.errors import InputError, listing, warn
 from lprln.estimates.margins import Z90
 from lprln.runtime.files import PathLike, unguard
 
 TableOrPath: TypeAlias = pd.DataFrame | PathLike
 
 _MISSING = ["", "na", "n/a", "nan", "null", "none"]
+_IDS = ("area", "geoid", "geo_id", "fips", "id")
+_ERRORS = ("se", "moe", "sd")
+# What a wide table of results has besides its variables and their errors.
+_LABELS = re.compile(r"(region_)?name|note|year|unnamed: 0")
+_DETAILS = "note|lower|upper|median|first|second|probability|rank|rank_lower|rank_upper"
 
 
 def read_variables(table: TableOrPath | Sequence[TableOrPath]) -> pd.DataFrame:
     """Stack tables into the columns ``area``, ``variable``, ``estimate`` and ``se``."""
+    return read_tables(table)[["area", "variable", "estimate", "se"]]
+
+
+def read_tables(table: TableOrPath | Sequence[TableOrPath]) -> pd.DataFrame:
+    """The same, then whether each is ``pooled``, its ``note``, and the number of its ``source``."""
     sources = table if isinstance(table, list | tuple) else [table]
     if not sources:
         raise InputError("The regression needs at least one table.")
-    rows = pd.concat([_read_one(source) for source in sources]).drop_duplicates()
+    rows = pd.concat(_read_one(one).assign(source=n) for n, one in enumerate(sources))
+    padded = "0" + rows["area"]  # a spreadsheet drops the zero that starts some GEOIDs
+    rows["area"] = rows["area"].mask(padded.isin(rows["area"]) & (padded.str.len() >= 5), padded)
+    rows = rows.drop_duplicates(["area", "variable", "estimate", "se"])
     twice = rows[rows.duplicated(["area", "variable"])]
     if len(twice):
         area, variable = twice.iloc[0][["area", "variable"]]
@@ -29,9 +44,36 @@ def read_variables(table: TableOrPath | Sequence[TableOrPath]) -> pd.DataFrame:
     return rows.reset_index(drop=True)
 
 
+def _lengthened(wide: pd.DataFrame, name: str) -> pd.DataFrame:
+    """A table with a row an area, and columns such as ``x`` and ``x_se``, in the long layout."""
+    wide = wide.rename(columns=str)
+    if wide.index.name and wide.index.name not in wide:
+        wide = wide.reset_index()
+    ids = [column for wanted in _IDS for column in wide if column.lower() == wanted]
+    if not ids:
+        raise InputError(f"{name} needs a column area, or one of {listing(_IDS[1:])}.")
+    parts, unused = [], []
+    for column in wide.columns.drop(ids):
+        detail = re.fullmatch(f"(.+)_({'|'.join(_ERRORS)}|{_DETAILS})", column)
+        if _LABELS.fullmatch(column.lower()) or (detail and detail[1] in wide):
+            continue
+        if pd.to_numeric(wide[column], errors="coerce").isna().all():
+            unused.append(column)
+            continue
+        own = {"area": ids[0], "estimate": column, "note": "note"}
+        own |= {error: f"{column}_{error}" for error in _ERRORS}
+        part = {role: wide[source] for role, source in own.items() if source in wide}
+        parts.append(pd.DataFrame(part).assign(variable=column))
+    if not parts:
+        raise InputError(f"{name} has no column of numbers.")
+    if unused:
+        warn(f"Not used, since they hold no numbers: {listing(unused)} in {name}.")
+    return pd.concat(parts, ignore_index=True)
+
+
 def _read_one(source: object) -> pd.DataFrame:
     if isinstance(source, pd.DataFrame):
-        name, given = "The table", source.reset_index(drop=True)
+        name, given = "The table", source
     else:
         name = str(source)
         try:
@@ -40,6 +82,10 @@ def _read_one(source: object) -> pd.DataFrame:
             raise InputError(f"Cannot read {name}: {error.strerror}.") from None
         except ValueError:
             raise InputError(f"{name} is not a CSV table in UTF-8.") from None
+    pooled = given.attrs.get("pooled")  # which a file does not know
+    given = given.reset_index(drop=True) if "estimate" in given else _lengthened(given, name)
+    if "variable" not in given:
+        given = given.rename(columns={"statistic": "variable"})
     absent = [column for column in ("area", "variable", "estimate") if column not in given]
     if absent:
         raise InputError(f"{name} needs the columns area, variable and estimate: no {absent[0]}.")
@@ -57,11 +103,20 @@ def _read_one(source: object) -> pd.DataFrame:
             )
         return found
 
+    errors, sds = numbers("se", 0).fillna(numbers("moe", 0) / Z90), numbers("sd", 0)
+    posterior = errors.isna() & sds.notna()
+    if pooled is None and posterior.any():
+        warn(
+            f"Taken as estimates of the pooled model, which are shrunk already: "
+            f"{listing(given['variable'][posterior].unique())}. If they are not, rename sd to se."
+        )
     return pd.DataFrame(
         {
-            "area": unguard(given["area"].astype(str)).str.strip(),
+            "area": unguard(given["area"].astype(str)).str.strip().map(spelled),
             "variable": unguard(given["variable"].astype(str)).str.strip(),
             "estimate": numbers("estimate", -np.inf),
-            "se": numbers("se", 0).fillna(numbers("moe", 0) / Z90),
+            "se": errors.fillna(sds),
+            "pooled": posterior & (pooled is not False),
+            "note": given["note"].fillna("").astype(str) if "note" in given else "",
         }
     )

@@ -69,7 +69,10 @@ def test_against_stan(pystan, areas, count, noise):
 
 def test_the_gradient_against_finite_differences():
     rng = np.random.default_rng(0)
-    data, position = (rng.normal(size=(9, 3)), rng.uniform(0, 1, (9, 3))), rng.normal(size=8) / 2
+    data, position = (
+        (rng.normal(size=(9, 3)), *rng.uniform(0, 1, (2, 9, 3))),
+        rng.normal(size=8) / 2,
+    )
     slope = np.empty(8)
     expected = approx_fprime(position, lambda at: sampler.log_density(at, *data, slope))
     sampler.log_density(position, *data, slope)
@@ -137,7 +140,7 @@ def with_value(column, value):
         (with_value("estimate", np.inf), {}, "'inf' as the estimate"),
         (with_value("se", -1), {}, "'-1' as the se"),
         ([noisy(0), noisy(1)], {}, "Area 0 has two different values of x"),
-        (noisy(0, 2), {}, "needs 3 areas"),
+        (noisy(0, 4), {}, "needs 5 areas"),
         (noisy(0).assign(estimate=1), {}, "x is the same in every area"),
         ([noisy(0), noisy(0)[:200].assign(variable="twin")], {}, "twin is a combination"),
         ("absent.csv", {}, "Cannot read absent.csv"),
@@ -148,3 +151,50 @@ def with_value(column, value):
 def test_bad_input_is_named(table, options, message):
     with pytest.raises(InputError, match=message):
         lprln.regress(table, **{"response": "y"} | options)
+
+
+def shrunk(seed, size=1500):
+    """True values, and their exact posteriors after a survey whose noise is a third of it all."""
+    rng = np.random.default_rng(seed)
+    true, se = rng.normal(5, 1, size), rng.uniform(0.5, 0.9, size)
+    reliability = 1 / (1 + se**2)
+    mean = 5 + reliability * (rng.normal(true, se) - 5)
+    return true, pd.DataFrame({"area": range(size), "x": mean, "x_sd": se * reliability**0.5}), rng
+
+
+@pytest.mark.filterwarnings("ignore::lprln.LprlnWarning")
+def test_a_pooled_estimate_is_not_shrunk_twice():
+    true, table, rng = shrunk(0)
+    outcome = table[["area"]].assign(y=rng.normal(2 * true, 0.7))
+    with pytest.warns(LprlnWarning, match="shrunk already: x"):
+        found = lprln.regress([table, outcome], "y", draws=400).set_index("term").estimate
+    assert found["x"] == pytest.approx(2, abs=0.1)
+    assert found["residual_sd"] == pytest.approx(0.7, abs=0.12)
+    table.attrs["pooled"] = False
+    assert lprln.regress([table, outcome], "y", draws=400).estimate[1] > 2.5
+
+
+@pytest.mark.filterwarnings("ignore::lprln.LprlnWarning")
+def test_a_pooled_response_is_restored_to_its_scale():
+    true, table, rng = shrunk(1)
+    cause = table[["area"]].assign(z=rng.normal(true, 1))  # so the true slope is a half
+    with pytest.warns(LprlnWarning, match="hold only 6.% of its variance"):
+        slope = lprln.regress([table, cause], "x", draws=400).iloc[1]
+    assert slope.estimate == pytest.approx(0.5, abs=0.04) and slope.ols < 0.37
+
+
+@pytest.mark.filterwarnings("ignore::lprln.LprlnWarning")
+def test_tables_of_results_go_in_as_they_are(tmp_path):
+    fit = lprln.fit(lprln.example("synthetic"), "pooled", draws=100, jobs=1)
+    medians = fit.table("p50", output=tmp_path / "long.csv")
+    fit.table("p50", wide=True, rank=True, output=tmp_path / "wide.csv")
+    noise = np.random.default_rng(0).normal(size=40)
+    mine = pd.DataFrame({"GEOID": medians.area.astype(int), "y": medians.estimate / 1e4 + noise})
+    tables = medians, tmp_path / "long.csv", tmp_path / "wide.csv"
+    first, *others = (
+        lprln.regress([one, mine.assign(who="me")], "y", draws=2000) for one in tables
+    )
+    assert list(first.term) == ["intercept", "p50", "residual_sd"] and (first.areas == 40).all()
+    assert first.attrs["pooled"] == ["p50"] and "unconverged" in first.note[0]
+    for other in others:
+        assert (abs(other.estimate - first.estimate) < 0.15 * first.sd).all()
