@@ -11,7 +11,8 @@ from lprln import merging
 from lprln.api import display
 from lprln.density.distribution import Distribution
 from lprln.errors import InputError
-from lprln.questions import export, features, prices, table
+from lprln.questions import export, features, prices, samples, streaming, table
+from lprln.questions.draws import statistics
 from lprln.questions.printing import results
 from lprln.questions.vocabulary import Names
 from lprln.runtime.arrays import Array
@@ -111,7 +112,8 @@ class Fit:
         ----------
         statistic : str or list of str, optional
             Those of `summary`, which are the default; any percentile, ``p12.5``; ratios,
-            ``p90/p10`` and ``s80/s20``; ``palma``; ``theil``; ``cdf_30000``.
+            ``p90/p10`` and ``s80/s20``; ``palma``; ``theil``; ``mld``; ``atkinson_0.5``, with any
+            aversion; ``cdf_30000``.
         below : numbers, mapping from a name to a limit, table or path, optional
             Income limits. "67%" is that share of the median of all the fit's areas together. A
             table is keyed by the areas, or by counties or states that hold them, and its column
@@ -172,6 +174,65 @@ class Fit:
         found.attrs |= table.asked(wanted)
         export.write(found, output, boundaries, [stored])
         return results(found, found.attrs)
+
+    def draws(
+        self,
+        statistic: Names = None,
+        *,
+        below: Any = None,
+        draws: int | None = None,
+        areas: Areas = None,
+        output: PathLike | None = None,
+    ) -> pd.DataFrame | None:
+        """Posterior draws of any statistics, as ``area, draw, statistic, value``.
+
+        Draws count from 1. A number means the same draw in every area, in every period of a series,
+        in `sample` and in `segregation`. A last column ``note`` holds any cautions.
+
+        Parameters
+        ----------
+        statistic, below, areas
+            As for `table`.
+        draws : int, optional
+            How many. By default all that the fit kept.
+        output : path, optional
+            Write them to a .csv, .parquet or .dta file, a part at a time, and return nothing.
+        """
+        streaming.check(output, below, self._stored.record.get("inputs"))
+        return streaming.deliver(statistics([self._stored], statistic, below, draws, areas), output)
+
+    def sample(
+        self,
+        households: int | None = None,
+        *,
+        records: Any = None,
+        id: str | None = None,
+        draws: int | None = None,
+        seed: int = 0,
+        areas: Areas = None,
+        output: PathLike | None = None,
+    ) -> pd.DataFrame | None:
+        """Synthetic households, as ``area, draw, income``, or an income for each of your records.
+
+        **These incomes know nothing about a record but its area.**
+
+        Parameters
+        ----------
+        households : int, optional
+            How many in each area and draw. By default the area's own count.
+        records : DataFrame or path, optional
+            They come back untouched, once for each draw, with ``draw`` and ``income`` added. Those
+            in no fitted area have no income; a warning and ``attrs["unknown"]`` count them.
+        id : str, optional
+            The records' column of areas.
+        draws : int, optional
+            Imputations, each from another posterior draw. By default 20 for records, or else 1.
+        seed, areas, output
+            As for `fit` and `draws`.
+        """
+        streaming.check(output, records, self._stored.record.get("inputs"))
+        options = households, records, id, draws, seed, areas, streaming.is_csv(output)
+        return streaming.deliver(samples.sample(self._stored, *options), output)
 
     def in_dollars(self, year: int, index: Any = None) -> "Fit":
         """The fit in the prices of another year, by the R-CPI-U-RS.

@@ -26,6 +26,8 @@ COMMANDS = (
     "table",
     "compare",
     "report",
+    "draws",
+    "sample",
     "segregation",
     "regress",
     "fetch",
