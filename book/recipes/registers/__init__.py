@@ -11,6 +11,7 @@ from lprln.studies.households import EVALUATION, pumas
 COMMAND = "python -m book.recipes.registers"
 FRANCE = "INSEE's Filosofi 2018, disposable income of neighbourhoods (IRIS)"
 ITALY = "the 2018 income tax returns of Italy's comuni, from its finance ministry"
+EVERY = 10  # one comune in so many is checked
 
 
 def deciles() -> None:
@@ -27,10 +28,12 @@ def cities() -> None:
 
 
 def italy() -> None:
-    """Whether the fits agree with the brackets, the rows' own totals, and hidden cells."""
+    """Whether the fits agree with the brackets, and with the rows' own totals."""
     table, source = lprln.read(data(brackets.FILE)), f"{ITALY}, in the even provinces"
-    fit = lprln.fit(table[table["area"].str[2].isin(list("02468"))], "pooled", keep=100)
+    even = table["area"][table["area"].str[2].isin(list("02468"))].unique()
+    fit = lprln.fit(table[table["area"].isin(even[::EVERY])], "pooled", draws=400)
     found = brackets.consistent(fit)
+    run = {"every": EVERY, "draws": 400}
     row = {
         "areas": len(fit.areas),
         "ok": (fit.areas["status"] == "ok").mean(),
@@ -38,16 +41,21 @@ def italy() -> None:
         "mean": (found["mean_off"].abs() < 0.5).mean(),
         "gini": found["inside"].mean(),
     }
-    save("registers-italy", pd.DataFrame([row]).round(4), f"{COMMAND} italy", source)
-    save("registers-totals", blanks.own_totals(fit).round(4), f"{COMMAND} italy", source)
-    save("registers-blanks", blanks.hidden().round(4), f"{COMMAND} italy", source)
+    save("registers-italy", pd.DataFrame([row]).round(4), f"{COMMAND} italy", source, **run)
+    save("registers-totals", blanks.own_totals(fit).round(4), f"{COMMAND} italy", source, **run)
+
+
+def hidden() -> None:
+    """Italy's means, once its smallest published cells are made blank."""
+    source = f"{ITALY}, in the even provinces"
+    save("registers-blanks", blanks.hidden().round(4), f"{COMMAND} hidden", source)
 
 
 def feasible() -> None:
     """Whether figures that some population has are met."""
     rows = []
     for seed, rounding in enumerate(synthetic.ROUNDINGS, start=100):
-        found = synthetic.gaps(synthetic.table(300, rounding, seed), draws=200)
+        found = synthetic.gaps(synthetic.table(100, rounding, seed), draws=200)
         ok = found["status"] == "ok"
         rows.append((rounding, len(found), ok.sum(), found["gap"][ok].max()))
     table = pd.DataFrame(rows, columns=["rounding", "areas", "ok", "gap"]).round(6)
@@ -65,4 +73,4 @@ def splits() -> None:
 
 def main() -> None:
     """Run the parts that the command names, or all."""
-    run_parts(deciles, cities, italy, feasible, splits)
+    run_parts(deciles, cities, italy, hidden, feasible, splits)
