@@ -1,7 +1,7 @@
 """Cutting a fit into chunks, running them, and saving each as it finishes."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import closing, nullcontext
 from dataclasses import replace
 from typing import Any
@@ -13,7 +13,6 @@ from lprln import __version__
 from lprln.census.incomes import settle_shape
 from lprln.errors import InputError
 from lprln.estimates import Rows, areas, row_ranges
-from lprln.estimates.cautions import Caution
 from lprln.fitting import pools
 from lprln.fitting.tasks import Task, fit_chunk
 from lprln.models.base import CHAINS, Settings
@@ -41,7 +40,6 @@ def run(
     *,
     pool: Any = None,
     blur: Mapping[str, float] | None = None,
-    cautions: Mapping[str, Sequence[Caution]] | None = None,
     jobs: int | None = None,
     scheduler: Any = None,
     output: PathLike | None = None,
@@ -49,8 +47,8 @@ def run(
 ) -> Stored:
     """Fit a table of estimates, as `lprln.read` returns it.
 
-    `blur` says how unlike its estimates an area may be, for being cut out of others, and `cautions`
-    what it brings from them. The other keywords are `lprln.fit`'s.
+    `blur` says how unlike its estimates an area may be, for being cut out of others. The other
+    keywords are `lprln.fit`'s.
     """
     model = model_named(settings.model)
     if "shape" in model.options and settings.shape is None:  # formats 1 and 2 do not record it
@@ -63,7 +61,7 @@ def run(
     size = 1 if alone else int(np.clip(count // 10, 1, _CHUNK))
     cuts = np.r_[np.arange(0, count, size), count]
     pooled = pools.form(table, edges, pool) if "pool" in model.options else pd.Series(dtype=object)
-    key = fingerprint(table, settings.record(), pooled.to_frame(), blur, cautions)
+    key = fingerprint(table, settings.record(), pooled.to_frame(), blur)
     record: dict[str, Any] = {
         "format": folder.FORMAT,
         "version": __version__,
@@ -91,7 +89,7 @@ def run(
                 own = {name: shared for name, (_, shared) in known.items()}
                 checked = [area for area, _ in known.values()]
                 part = checked or rows.take(slice(*edges[cuts[j : j + 2]]))
-                yield Task(part, settings, own, blur or {}, cautions or {})
+                yield Task(part, settings, own, blur or {})
 
         with (
             progress_bar(count, "Fitting", "areas", progress, count - sizes[missing].sum()) as bar,

@@ -1,7 +1,7 @@
 """The work that one core or one Dask worker does: some areas in, a chunk of the fit out."""
 
 import pickle
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -31,7 +31,6 @@ class Task:
     settings: Settings
     learned: dict[str, Any] = field(default_factory=dict)  # from each area's pool
     blur: Mapping[str, float] = field(default_factory=dict)  # of the areas cut out of others
-    cautions: Mapping[str, Sequence[Caution]] = field(default_factory=dict)  # from a merge
 
     def checked(self) -> list[Area]:
         """The checked records. A point estimate has no use for margins."""
@@ -61,7 +60,7 @@ def _checks(area: Area, draws: Draws, settings: Settings) -> Iterator[Caution]:
 
 def _fit_area(area: Area, task: Task) -> tuple[AreaResult, chunks.Packed | None]:
     settings, learned = task.settings, task.learned.get(area.id)
-    cautions = [*task.cautions.get(area.id, ()), *area.cautions]
+    cautions = list(area.cautions)
     result = AreaResult(
         area=area.id,
         name=area.name,
