@@ -13,7 +13,8 @@ from lprln.runtime.arrays import Array
 # mean. Shares printed as whole per cents are off by up to 0.01. Among many rows some run adds up
 # by chance, so a subtotal must be closer.
 _COUNT, _TOTAL, _SUBTOTAL = 0.005, 0.011, 0.002
-_NAME = re.compile(r"(?i)\b(total|all|overall|sum|\w+wide)\b")
+_SEVERAL = 5  # a town may be near the sum of a few villages by chance, but seldom of so many
+_NAME = re.compile(r"(?i)\b(total|all(?! saints| souls| hallows)|overall|sum|\w+wide)\b")
 
 
 def _figures(table: pd.DataFrame, areas: pd.Index) -> Array:
@@ -40,15 +41,44 @@ def _agrees(counts: Array, figures: Array, row: int, others: Array, slack: float
 
 
 def _subtotals(counts: Array, figures: Array) -> list[int]:
-    """The rows that are the sum of two or more just above them, or just below."""
+    """The rows that are the sum of two or more just above them, or just below.
+
+    Where there are such, a row that repeats its neighbour on that side is a subtotal of one.
+    """
     found, ends = [], np.r_[0, counts.cumsum()]
     for targets in (ends[:-1] - counts, ends[1:] + counts):
         stops = np.searchsorted(ends, targets - 0.5).clip(max=len(counts))
+        sums, repeats = [], []
         for row in np.flatnonzero(abs(ends[stops] - targets) <= 0.5).tolist():
             run = np.r_[stops[row] : row, row + 1 : stops[row]]
             if len(run) > 1 and _agrees(counts, figures, row, run, _SUBTOTAL):
-                found.append(row)
+                sums.append(row)
+            elif len(run) == 1 and np.allclose(figures[row], figures[run[0]], equal_nan=True):
+                repeats.append(row)
+        if sums:
+            found += sums + repeats
     return found
+
+
+def _is_total(counts: Array, figures: Array, label: str, uncounted: int) -> bool:
+    """Whether the first row is the total of the rest, and of some `uncounted` rows besides."""
+    others = np.arange(1, len(counts))
+    remainder, named = counts[0] - counts[others].sum(), bool(_NAME.search(label))
+    if abs(remainder) <= _COUNT * counts[0]:
+        agrees = _agrees(counts, figures, 0, others, _TOTAL)
+        if agrees is None:
+            return named or (abs(remainder) <= len(others) / 2 and len(others) > 2)
+        return agrees
+    # The remainder may be suppressed rows, or households that were placed in no area.
+    theirs = counts[others] @ np.nan_to_num(figures[others]) / counts[0]
+    if remainder < 0 or (theirs > figures[0] + _TOTAL).any():
+        return False
+    near = remainder <= max(uncounted, 1) * counts[others].max()
+    if named or (near and uncounted and len(others) >= _SEVERAL):
+        return True
+    if near and len(others) + uncounted > 2:
+        warn(f"{label} is large enough to be the other rows' total: if it is, name it Total.")
+    return False
 
 
 def mark_totals(table: pd.DataFrame) -> pd.DataFrame:
@@ -56,23 +86,23 @@ def mark_totals(table: pd.DataFrame) -> pd.DataFrame:
 
     `peers` then keeps those out of pools, indices and merges. The households must add up, and the
     bins and the mean must agree. Where those cannot tell, it takes three others or a total's name.
+    A total may also hold a remainder, if it has such a name or some rows have no count.
     """
-    rows = table[(table["statistic"] == "households") & (table["estimate"] > 0)]
-    rows = rows[peers(rows["geography"])].drop_duplicates("area")
+    main = table[peers(table["geography"])]
+    rows = main[(main["statistic"] == "households") & main["estimate"].notna()]
+    uncounted = main["area"].nunique() - rows["area"].nunique()
+    rows = rows[rows["estimate"] > 0].drop_duplicates("area")
     if len(rows) < 3 or rows["geography"].iloc[0] in ("tract", "block group"):
         return table
     areas, counts = pd.Index(rows["area"].astype(object)), rows["estimate"].to_numpy(float)
     figures, total = _figures(table, areas), np.zeros(len(rows), bool)
-    total[_subtotals(counts, figures)] = True
-    largest = int(counts.argmax())
-    others = np.flatnonzero(~total & (np.arange(len(rows)) != largest))
-    if len(others) > 1 and abs(counts[others].sum() / counts[largest] - 1) <= _COUNT:
-        agrees = _agrees(counts, figures, largest, others, _TOTAL)
-        if agrees is None:
-            exact = abs(counts[others].sum() - counts[largest]) <= len(others) / 2
-            named = _NAME.search(f"{areas[largest]} {rows['name'].iloc[largest]}")
-            agrees = bool(named) or (exact and len(others) > 2)
-        total[largest] |= agrees
+    while found := _subtotals(counts[~total], figures[~total]):  # a level at a time
+        total[np.flatnonzero(~total)[found]] = True
+    order = np.argsort(-counts, kind="stable")
+    order = order[~total[order]]
+    if len(order) > 2 and order[0] == counts.argmax():
+        label = " ".join(dict.fromkeys([areas[order[0]], rows["name"].iloc[order[0]]])).strip()
+        total[order[0]] = _is_total(counts[order], figures[order], label, uncounted)
     if not total.any():
         return table
     warn(f"Taken for totals, since they are the sums of other rows: {listing(areas[total])}.")

@@ -54,3 +54,21 @@ def test_a_total_stays_out_of_merges_pools_and_indices():
     assert set(lprln.segregation(fit)["areas"]) == {5}
     for by in ("all", dict.fromkeys(rows["area"], "all")):
         assert list(fit.combine(by, jobs=1).areas["households"]) == [4500]
+
+
+def test_subtotals_of_one_row_and_of_subtotals():
+    rows = sheet(a=ELM, b=OAK, North=ELM + OAK, c=ASH, South=ASH, City=ELM + OAK + ASH)
+    assert totals(rows) == totals(rows[::-1]) == {"North", "South", "City"}
+    east = {"a": ELM, "b": OAK, "N": ELM + OAK, "c": ASH, "d": FIR, "S": ASH + FIR}
+    west = {"e": ELM[::-1], "f": 3 * FIR, "West": ELM[::-1] + 3 * FIR}
+    assert totals(sheet(**east, East=ELM + OAK + ASH + FIR, **west)) == {"N", "S", "East", "West"}
+
+
+def test_a_total_may_hold_suppressed_rows_or_a_remainder():
+    five, hidden = {"a": ELM, "b": OAK, "c": ASH, "d": FIR, "e": ELM[::-1]}, ["(X)"] * 4
+    assert totals(sheet(**five, f=hidden, Zed=sum(five.values()) + ASH)) == {"Zed"}
+    assert totals(sheet(a=ELM, b=OAK, Citywide=ELM + OAK + ASH)) == {"Citywide"}
+    assert not totals(sheet(**five, Zed=sum(five.values()) + 4 * ASH))
+    assert not totals(sheet(a=ELM, b=OAK, **{"All Saints": ELM + OAK + ASH}))
+    with pytest.warns(lprln.LprlnWarning, match="Zed is large enough"):
+        assert not totals(sheet(a=ELM, b=OAK, c=hidden, Zed=ELM + OAK + ASH))
