@@ -124,7 +124,8 @@ def _roles(
     numeric = {}
     for name in others:
         with suppress(InputError):  # an unclear decimal mark matters only in the weights
-            if (values := _numbers(rows[name], grid)).notna().mean() >= 0.5:
+            values = _numbers(rows[name], grid)
+            if values[rows[name] != ""].notna().mean() >= 0.5:
                 numeric[name] = values
     if weight is None:
         try:

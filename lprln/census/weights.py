@@ -77,8 +77,7 @@ def check_direction(name: str, values: pd.Series, keys: pd.Series, groups: pd.Se
     """Refuse shares that divide the groups among the areas, and not the areas among the groups."""
     for total in (1, 100):
         backward = _whole(values, groups, total)
-        several = groups[values > 0].nunique() > 1 and keys.duplicated().any()
-        if several and backward > max(0.9, _whole(values, keys, total)):
+        if groups[values > 0].nunique() > 1 and backward > max(0.9, _whole(values, keys, total)):
             raise InputError(
                 f"The shares in {name} add up to {total} within each group, not within each area: "
                 "this crosswalk runs the other way, so use one that starts from the fitted areas."

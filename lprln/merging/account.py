@@ -82,24 +82,29 @@ def settled(rows: pd.DataFrame, found: Grouping) -> tuple[pd.DataFrame, dict[str
         warn(
             f"Groups that hold none of the fit's areas: {listing(links['group'][~held].unique())}."
         )
+    labels = links["group"].drop_duplicates()
+    bare = labels.str.casefold().str.replace(r"^0+(?=\d+$)|\.0+$|\s", "", regex=True)
+    if len(alike := labels[bare.duplicated(keep=False)]):
+        warn(f"Kept apart, though they may be one group in several spellings: {listing(alike)}.")
 
     households, skipped = rows["households"].clip(lower=0), rows["status"] == "skipped"
     used = links.groupby("area")["weight"].sum().reindex(counted, fill_value=0)
-    unplaced = "which the grouping does not place"
-    if "outside" in found.used:
-        unplaced = "which lie outside the polygons"
+    placed, unplaced = used.clip(upper=1), "which the grouping does not place"
+    if "covered" in links:  # polygons may overlap in one part of an area, and miss another
+        placed = placed.clip(upper=links.groupby("area")["covered"].max().reindex(counted))
+        unplaced = "which the polygons do not place"
     left_out = {
-        "not_placed": _named(1 - used, households, "Left out", unplaced),
+        "not_placed": _named(1 - placed, households, "Left out", unplaced),
         "skipped": _named(used.where(skipped, 0), households, "Left out", "in skipped areas"),
     }
     twice = _named(
-        used - 1, households, "Counted twice", "which the grouping puts in several groups"
+        used - placed, households, "Counted twice", "which the grouping puts in several groups"
     )
     totals = {
         "in": households,
-        "counted_twice": households * (used - 1).clip(lower=0),
+        "counted_twice": households * (used - placed),
         "out": (households * used)[~skipped],
-        "left_out": households * ((1 - used).clip(lower=0) + used.where(skipped, 0)),
+        "left_out": households * (1 - placed + used.where(skipped, 0)),
     }
     return links[held], {
         "columns": found.used,

@@ -28,9 +28,9 @@ _ROW_NUMBER = re.compile(r"(object|ogcf|f|g|global|cartodb)?id\d*|.*(date|time).
 _COORDINATES = (r"(intpt)?(lon|lng|long|longitude)\d*|x", r"(intpt)?(lat|latitude)\d*|y")
 # What counts the people in a block, the most apt first.
 _COUNTS = (
-    r"(hh|households?)\d*",
-    r"(housing(units)?|hu|units|dwellings)\d*",
-    r"(tot(al)?)?(pop(ulation)?|persons|people)\d*|count|weight|n",
+    r"(tot(al)?|n(um)?)?(hhs?|households?)\d*",
+    r"(tot(al)?)?(housing(units)?|hu|units|dwellings|homes)\d*|h0010001|h1001n",
+    r"(tot(al)?)?(pop(ulation)?|persons|people)\d*|count|weight|n|p0010001|p1001n",
 )
 
 
@@ -89,6 +89,11 @@ def _on_one_plane(files: dict[str, gpd.GeoSeries]) -> list[gpd.GeoSeries]:
             raise InputError(
                 f"The {name} are on a local grid that has no place on Earth: reproject them."
             )
+        if shapes.crs and shapes.crs.is_geographic and abs(shapes.total_bounds[1::2]).max() > 90.1:
+            raise InputError(
+                f"The {name} have latitudes beyond 90 degrees: their axes are swapped, or they "
+                "are projected and state no projection (CRS)."
+            )
         if not shapes.crs:
             if placed[0].is_geographic and abs(shapes.total_bounds).max() > 360:
                 raise InputError(
@@ -122,6 +127,12 @@ def _residents(population: Any, weight: str | None) -> tuple[gpd.GeoSeries, np.n
     counted = [name for pattern in _COUNTS for name in table if re.fullmatch(pattern, key(name))]
     weight = weight or next(iter(counted), None)
     if weight is None and frame.geom_type.str.endswith("Point").all():
+        others = [name for name in table if table[name].str.fullmatch(r"\d{1,5}(\.0)?").all()]
+        if others:
+            warn(
+                f"Each point of the population counts as one: if any of {listing(others)} is a "
+                "count, name it with weight (--weight)."
+            )
         return frame.geometry, np.ones(len(frame)), "one for each point"
     if weight not in table:
         raise InputError(
@@ -163,8 +174,8 @@ def overlay(
 ) -> Grouping:
     """The share of each area in each polygon.
 
-    The links also say whether a share is ``by_land``, and how much it would gain if nobody lived
-    ``outside`` the polygons, where that is unknown.
+    The links also say whether a share is ``by_land``; how much it would gain if nobody lived
+    ``outside`` the polygons, where that is unknown; and the most of the area that is ``covered``.
     """
     if boundaries is None:
         raise InputError("To merge into polygons, give the fitted areas' own as boundaries.")
@@ -196,6 +207,11 @@ def overlay(
     share, covered = share / whole[left], covered / whole
     by_land, fitted = np.ones(len(old), bool), shapes["area"].notna().to_numpy()
     if residents:
+        if np.median(residents[0].area) > 0.9 * np.median(sizes):
+            raise InputError(
+                "The population's shapes are as large as the areas, so they cannot split them: "
+                "give blocks or addresses."
+            )
         # A nudge takes the points off the boundaries, where each would count on both sides.
         nudge = 1e-7 * np.sqrt(np.median(sizes))
         points = residents[0].representative_point().translate(nudge, nudge / np.pi)
@@ -204,6 +220,13 @@ def overlay(
         if by_land[fitted].all():
             raise InputError(
                 "The population has nobody in any of the areas: is its projection right?"
+            )
+        edge = shapes["area"][fitted & ~by_land & (covered < 1 - 3 * _SLIVER)]
+        within = points.sindex.query(new, predicate="intersects")[1]
+        if len(edge) and outside != "empty" and len(np.unique(within)) == len(points):
+            warn(
+                f"The population lies wholly inside the polygons, so they take all the households "
+                f"of {listing(edge)}: if people live beyond, give one that covers those areas."
             )
         share = np.where(by_land[left], share, _count_in(pieces, points, counts) / totals[left])
         covered = np.where(by_land, covered, _count_in(inside, points, counts) / totals)
@@ -221,6 +244,7 @@ def overlay(
             "area": shapes["area"].to_numpy()[left],
             "group": new.index[right],
             "weight": share,
+            "covered": np.where(overlaps & ~filled, covered, 1)[left],
             "by_land": by_land[left],
             "outside": np.where(by_land[left] & (outside == "unknown"), if_empty - share, 0),
         }
@@ -235,7 +259,9 @@ def overlay(
     links = links[real & (fitted[left] | lacking)]
     _check_cover(links, areas, shapes["area"], residents != [])
     # A polygon that holds nobody, or lies mostly beyond the boundaries, is lacking its areas too.
-    beyond = np.bincount(right, of_polygon, len(new)) < 0.5
+    # Any gap will do if some fitted area has no shape, since that area may lie there.
+    least = 0.5 if set(areas) <= set(shapes["area"]) else 1 - 3 * _SLIVER
+    beyond = np.bincount(right, of_polygon, len(new)) < least
     unknown = {"key": "unmapped land", "group": new.index[beyond | ~new.index.isin(links["group"])]}
     return Grouping(pd.concat([links, pd.DataFrame(unknown)], ignore_index=True), used)
 

@@ -221,3 +221,21 @@ def test_new_yorks_own_files(data):
     shapes = data / "boundaries/nyc-tracts-2010.zip"
     with pytest.raises(lprln.InputError, match=r"the fit has 36\d{9}.*boro_ct201 has 5000900"):
         fit.combine(shapes, boundaries=shapes, to="ntaname")
+
+
+def test_shares_of_the_groups_are_refused_though_no_area_is_divided(merge):
+    rows = [f"{A},N,0.4", f"{B},N,0.6", f"{C},S,0.2", f"{D},S,0.8"]
+    with pytest.raises(lprln.InputError, match="runs the other way"):
+        merge("tract,ward,share", *rows, weight="share")
+
+
+def test_a_blank_share_is_named_as_the_cause(merge):
+    rows = [f"{A},N,0.4", f"{A},S,0.6", *(f"{area},S," for area in REST)]
+    with pytest.raises(lprln.InputError, match=f"gives {B} the share ''"):
+        merge("tract,ward,share", *rows)
+
+
+@pytest.mark.parametrize("names", [("Old Town", "OLDTOWN"), ("07", "7"), ("7.0", "7")])
+def test_groups_that_differ_only_in_spelling_are_questioned(point, names):
+    with pytest.warns(lprln.LprlnWarning, match=f"several spellings: {', '.join(names)}.$"):
+        point.combine({A: names[0], B: names[1], C: "70"})

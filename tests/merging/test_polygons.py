@@ -210,3 +210,40 @@ def test_random_polygons_balance(point, strips, seed):
         assert counts(merged) == pytest.approx(
             dict(zip(wards["name"], by_land, strict=True)), abs=70
         )
+
+
+def test_an_overlap_does_not_hide_a_gap_in_the_same_area(point, strips):
+    zones = frame(["a", "b", "c"], [(0, 2.5), (2, 2.25), (3, 6)], "name")
+    account = point.combine(zones, boundaries=strips, outside="even")._stored.record["account"]
+    assert account["counted_twice"] == pytest.approx({"08013000301": 150}, 1e-3)
+    assert account["left_out"]["not_placed"] == pytest.approx({"08013000301": 300}, 1e-3)
+    expected = {"in": 7500, "counted_twice": 150, "out": 7350, "left_out": 300}
+    assert account["households"] == pytest.approx(expected, 1e-3)
+
+
+def test_a_ward_over_a_tract_with_no_shape_is_partial(point, strips):
+    wards = frame(["W", "E"], [(0, 2), (2, 6)], "name")
+    notes = point.combine(wards, boundaries=strips[:5]).table("p50")["note"]
+    assert list(notes) == ["", "partial"]
+
+
+def test_a_population_that_cannot_be_trusted_is_questioned(point, strips, shore):
+    def merge(population):
+        return counts(point.combine(shore, boundaries=strips, population=population))
+
+    blocks = frame([30, 10], [(5, 5.2), (5.5, 5.6)], "P0010001")
+    points = blocks.set_geometry(blocks.centroid).drop(columns="OBJECTID")
+    assert merge(points)["2"] == pytest.approx(1100 + 975)
+    with pytest.warns(lprln.LprlnWarning, match="if any of occupied is a count"):
+        merge(points.rename(columns={"P0010001": "occupied"}))
+    with pytest.warns(lprln.LprlnWarning, match="all the households of 08031000700"):
+        merge(points[:1])
+    with pytest.raises(lprln.InputError, match="as large as the areas"):
+        merge(strips.assign(households=500))
+
+
+def test_swapped_axes_are_named(point, strips, shore):
+    swapped = shore.to_crs(4326)
+    swapped = swapped.set_geometry(swapped.geometry.transform(lambda xy: xy[:, ::-1]))
+    with pytest.raises(lprln.InputError, match="axes are swapped"):
+        point.combine(swapped, boundaries=strips)

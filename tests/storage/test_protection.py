@@ -59,6 +59,8 @@ def test_no_command_writes_over_an_input_a_fit_or_a_layer(here, capsys):
     shutil.copytree("fit", "other")
     Path("study").mkdir()
     shutil.copy("incomes.csv", "study/predictions.csv")
+    shutil.copy("incomes.csv", "study/regression.csv")
+    Path("study/delineation.csv").write_text("cbsa,name,county\n17860,Columbia,29019\n")
     shutil.copy("incomes.csv", "other/summary.csv")
     store, before = next(Path("fit").glob("draws-*")), files(here)
     for command, cause in {
@@ -83,6 +85,7 @@ def test_no_command_writes_over_an_input_a_fit_or_a_layer(here, capsys):
         "fit incomes.csv --model pooled --pool fit/areas.csv -q -o fit": "is an input",
         "combine fit --by other/areas.csv -o other": "is an input",
         "study holdout study/predictions.csv --models prln -q -o study": "is an input",
+        "study metros study/regression.csv study/delineation.csv -q -o study": "is an input",
     }.items():
         assert cause in refused(command, capsys), command
     assert files(here) == before
