@@ -57,28 +57,35 @@ def _nested(low: np.ndarray, high: np.ndarray, values: np.ndarray, names: list[s
 
 
 def _cumulative(bins: pd.DataFrame, size: int, total: np.ndarray) -> pd.DataFrame | None:
-    """Bins from the counts or shares below each of some incomes, if the figures bear that out."""
+    """Bins from the counts or shares below, or above, some incomes, if the figures bear it out."""
     low, high = bins["from"].to_numpy()[:size], bins["to"].to_numpy()[:size]
-    values = bins["estimate"].to_numpy().reshape(-1, size)
-    below = size - np.isnan(high[-1])
-    if below < 2 or low[below - 1] != low[0] or (below < size and low[-1] != high[-2]):
-        return None
-    if np.mean((np.diff(values[:, :below]) < 0).any(axis=1)) > 0.1:
-        return None
-    most, marked = np.nanmax(values, initial=0), bins["percent"].any()
-    if below < size:
-        whole = values[:, -2:].sum(axis=1)
-    elif most <= 100 and (marked or np.nansum(values % 1) or np.isnan(total).all()):
-        whole = np.full(len(values), 1 if most <= 1 else 100)
-    elif most > 100 and np.isfinite(total).any():
-        whole = total
+    values, whole = bins["estimate"].to_numpy().reshape(-1, size), None
+    if above := np.isnan(high).all():
+        start, knots = 0, low
+        if low[0] <= 0:
+            whole, values, knots = values[:, 0], values[:, 1:], low[1:]
+    elif np.isnan(high[-1]) and size > 2 and low[-1] == high[-2] and low[-2] == low[0]:
+        start, knots, whole, values = low[0], high[:-1], values[:, -2:].sum(axis=1), values[:, :-1]
+    elif low[-1] == low[0] and np.isfinite(high[-1]):
+        start, knots = low[0], high
     else:
-        raise InputError("are cumulative, so they need their total, or to be marked 'in per cent'")
-    places = np.arange(len(bins)).reshape(-1, size)[:, np.arange(below + 1).clip(max=size - 1)]
+        return None
+    if np.mean((np.diff(-values if above else values) < 0).any(axis=1)) > 0.1:
+        return None
+    if whole is None:
+        most, marked = np.nanmax(values, initial=0), bins["percent"].any()
+        if most <= 100 and (marked or np.nansum(values % 1) or np.isnan(total).all()):
+            whole = np.full(len(values), 1 if most <= 1 else 100)
+        elif most > 100 and np.isfinite(total).any():
+            whole = total
+        else:
+            raise InputError("are cumulative, so they need their total, or the words 'in per cent'")
+    places = np.arange(len(bins)).reshape(-1, size)[:, np.arange(len(knots) + 1).clip(max=size - 1)]
     new = bins.iloc[places.ravel()].assign(share_moe=np.nan)
-    new["estimate"] = np.diff(np.c_[values[:, :below], whole], prepend=0).ravel()
-    new["from"] = np.tile(np.r_[low[0], high[:below]], len(values))
-    new["to"] = np.tile(np.r_[high[:below], np.nan], len(values))
+    below = whole[:, None] - values if above else values
+    new["estimate"] = np.diff(np.c_[below, whole], prepend=0).ravel()
+    new["from"] = np.tile(np.r_[start, knots], len(values))
+    new["to"] = np.tile(np.r_[knots, np.nan], len(values))
     return new.assign(moe=np.where(new["moe"] == 0, 0, np.nan))  # that of a difference is unknown
 
 

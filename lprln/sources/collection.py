@@ -108,7 +108,7 @@ def _why_not(sheet: Sheet | None, file: grids.File | None) -> str:
     unknown = [c for c in sheet.account if c.status == UNKNOWN] or sheet.account
     return (
         f"its columns, such as {listing(column.name[:30] for column in unknown)}, are not ACS "
-        "variables, labels such as '$10,000 to $14,999', or the plain layout, so were they renamed"
+        "variables, labels such as '$10,000 to $14,999', or the plain layout, and may be renamed"
     )
 
 

@@ -307,6 +307,8 @@ def test_a_factfinder_profile_without_labels(read):
             [300, 400, 200],
         ),
         ("Total,Under 10k,Under 20k", "900,300,700", [0, 1e4, 2e4], [300, 400, 200]),
+        ("Under 10k,Under 20k,20k+", "300,700,200", [0, 1e4, 2e4], [300, 400, 200]),
+        ("Total,10k or more,20k or more", "900,600,200", [0, 1e4, 2e4], [300, 400, 200]),
         ("Total,Under 10k,Under 20k", "1000,12.5,40.5", [0, 1e4, 2e4], [125, 280, 595]),
     ],
 )
