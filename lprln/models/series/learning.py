@@ -10,14 +10,14 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.random import Generator
-from scipy.linalg import helmert
+from scipy.linalg import block_diag, helmert
 from scipy.special import softmax
 
 from lprln.models.pooled import gibbs
 from lprln.models.pooled.gaussian import under_wide
 from lprln.models.pooled.grid import TERMS, WIDE_SD, build
 from lprln.models.pooled.pool import FEWEST, discrepancies, run_chain, start, training
-from lprln.models.series.periods import MIXES, Period
+from lprln.models.series.periods import MIXES, Period, spaced
 from lprln.models.series.posterior import History, Learned, Track
 from lprln.models.series.prior import SCALES, Component, Design, Prior, student_weights
 from lprln.models.series.quadratic import Quadratic
@@ -27,6 +27,7 @@ _ROUNDS, _SWEEPS = 3, 200
 # The pool's scale of each part of a five-year change is half-normal, with this sd. New York's
 # tracts change in level by about 0.09 in five years.
 _USUAL_SCALE = 0.1
+_APART = 0.1  # the prior sd of the share by which the gaps between areas widen in a period
 _POOL_SCALES = np.geomspace(0.004, 0.5, 80)  # the values that the level's scale may have
 
 
@@ -42,15 +43,18 @@ def _corrected(site: Quadratic, count: int) -> Quadratic:
 
 def _path(tracks: Sequence[Track], prior: Prior) -> tuple[Array, Array]:
     """The posterior mean of the pool's path and a root of its covariance: least squares."""
-    sites = []
+    slopes, curvatures = np.zeros(prior.path.size), np.zeros((prior.path.size,) * 2)
     for track in tracks:
         number, level = track.likeliest(prior)
-        sites.append(track.of_level[number].shifted(-prior.path).integrated(level))
-    total = Quadratic(*map(sum, zip(*sites, strict=True)))
+        _, slope, curvature = track.of_level[number].shifted(-track.path).integrated(level)
+        slopes += np.kron(track.covariates, slope)
+        curvatures += np.kron(np.outer(track.covariates, track.covariates), curvature)
+    total, contrasts = Quadratic(0.0, slopes, curvatures), helmert(len(prior.design.periods)).T
     # Each period's reference is already near its pool, as near as a class's mean is to the centre.
-    factor = np.kron(helmert(len(prior.design.periods)).T, np.diag(gibbs.LOADING_SD[0]))
+    common = np.kron(contrasts, np.diag(gibbs.LOADING_SD[0]))
+    factor = block_diag(common, prior.design.factor(0, _APART**2 * contrasts @ contrasts.T))
     root = factor @ total.update(factor)[0]
-    return root @ (total.slope @ root), root
+    return (root @ (total.slope @ root)).reshape(2, -1), root
 
 
 def _classes(tracks: Sequence[Track], prior: Prior, rng: Generator) -> list[Component]:
@@ -59,7 +63,7 @@ def _classes(tracks: Sequence[Track], prior: Prior, rng: Generator) -> list[Comp
     for track in tracks:
         number, level = track.likeliest(prior)
         changes = np.hstack([prior.components[number].factor[:, TERMS:], level])
-        site = track.likelihood.shifted(prior.path).integrated(changes)
+        site = track.likelihood.integrated(changes)
         averages.append(site.along(prior.design.constant)[1:])
     odds = floats([-under_wide(*average)[0] for average in averages])
     sites = gibbs.Sites.of(odds, *map(floats, zip(*averages, strict=True)))
@@ -105,7 +109,7 @@ def _first_prior(design: Design) -> Prior:
     usual = design.covariances.mean(axis=0) * (_USUAL_SCALE / 2) ** 2
     weights = softmax(_hyperprior(_POOL_SCALES)) @ student_weights(_POOL_SCALES)
     wide = Component(1.0, np.zeros(TERMS), np.diag(WIDE_SD))
-    path = np.zeros(len(design.constant))
+    path = np.zeros((2, len(design.constant)))
     return Prior(design, path, [wide], [usual] * 3, np.tile(weights / len(MIXES), (len(MIXES), 1)))
 
 
@@ -124,6 +128,11 @@ def learn(
             track.weigh(new)
         return new
 
+    def apart() -> list[Track]:
+        return [track.within(chosen, prior) for track in tracks if track.sites.keys() & chosen]
+
+    # Between overlapping releases, what looks like change is mostly how they share their sample.
+    chosen = set(spaced(periods))
     prior = revised()
     for stage in range(_ROUNDS):
         if len(tracks) >= FEWEST:
@@ -133,13 +142,14 @@ def learn(
         path, root = _path(tracks, revised())
         prior = revised(path=path)
         if stage:  # the first sites, made under the wide prior, would blur the changes
-            shapes = [_shape_change(tracks, prior, part) for part in (1, 2)]
+            spaced_tracks = apart()
+            shapes = [_shape_change(spaced_tracks, prior, part) for part in (1, 2)]
             prior = revised(changes=[prior.changes[0], *shapes])
-            posterior = _level_change(tracks, prior)
+            posterior = _level_change(apart(), prior)
             prior = replace(prior, level_weights=posterior @ weights)
 
-    chosen = rng.choice(posterior.size, draws, p=posterior.ravel())
-    mixes, scales = np.divmod(chosen, len(_POOL_SCALES))
-    paths = rng.standard_normal((draws, root.shape[1])) @ root.T
+    drawn = rng.choice(posterior.size, draws, p=posterior.ravel())
+    mixes, scales = np.divmod(drawn, len(_POOL_SCALES))
+    paths = (rng.standard_normal((draws, root.shape[1])) @ root.T).reshape(draws, 2, -1)
     within = [discrepancies(grid, draws, rng) for grid in prior.design.grids]
     return Learned(prior, paths, mixes, weights[scales], within)

@@ -8,9 +8,10 @@ import numpy as np
 
 from lprln.runtime.arrays import Array, floats
 
-# Each release weights the shared households afresh and counts them in other dollars, so their
-# errors are a little less alike than the years in common would make them. An assumption.
-_SAME_ERROR = 0.95
+# Each release weights the shared households afresh, and cuts their incomes in other dollars. That
+# is noise of its own, here as a share of the error that it has in common with another. It is set
+# high, on the cities of the book's study, so that overlap is never taken for new evidence.
+_OWN_NOISE = 0.25
 # The part of a finite population's own chance that lasts, as many households stay. An assumption.
 _STAYING = 0.5
 # The correlation, between releases of one decade's tracts, of how a part differs from its tract.
@@ -46,16 +47,31 @@ def same_households(periods: Sequence[Period]) -> Array:
     return _STAYING + (1 - _STAYING) * _overlaps(periods)
 
 
-def error_correlation(periods: Sequence[Period], surveyed: float = 0.0) -> Array:
-    """The correlation of the releases' errors about the densities.
+def error_covariance(periods: Sequence[Period], surveyed: float = 0.0) -> Array:
+    """The covariance of the releases' standardized errors about the densities.
 
     The share `surveyed` of that error is the finite population's own, and the rest the sample's.
 
-    >>> error_correlation([Period(2015, 5), Period(2017, 5), Period(2020, 5)])[0].round(2)
-    array([1.  , 0.57, 0.  ])
+    >>> error_covariance([Period(2015, 5), Period(2017, 5), Period(2020, 5)])[0].round(2)
+    array([1.15, 0.6 , 0.  ])
     """
-    both = (1 - surveyed) * _overlaps(periods) + surveyed * same_households(periods)
-    return _SAME_ERROR * both + (1 - _SAME_ERROR) * np.eye(len(periods))
+    overlaps = _overlaps(periods)
+    own = _OWN_NOISE * (overlaps - np.eye(len(periods))).max(axis=1)
+    return (1 - surveyed) * overlaps + surveyed * same_households(periods) + np.diag(own)
+
+
+def spaced(periods: Sequence[Period]) -> list[int]:
+    """The numbers of periods that share little or no sample, from the last one back.
+
+    >>> spaced([Period(year, 5) for year in range(2010, 2020)])
+    [0, 4, 9]
+    """
+    overlaps, chosen = _overlaps(periods), list[int]()
+    for t in reversed(range(len(periods))):
+        shared = overlaps[t, chosen].max(initial=0)
+        if shared == 0 or (t == 0 and (shared < 0.5 or len(chosen) == 1)):
+            chosen.insert(0, t)
+    return chosen
 
 
 def split_root(periods: Sequence[Period]) -> Array:

@@ -4,7 +4,8 @@ Each period's likelihood is a *site* of the pooled model, refitted around the jo
 Given the sites the posterior is a mixture of normals, so the draws are independent.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from copy import copy
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -16,10 +17,11 @@ from lprln.density.distribution import Distribution
 from lprln.estimates import Area
 from lprln.estimates.cautions import Caution
 from lprln.models.base import Draws
+from lprln.models.pooled.gibbs import CENTRE_SD
 from lprln.models.pooled.grid import TERMS
 from lprln.models.pooled.sites import alone, site_around
 from lprln.models.pooled.targets import distribution
-from lprln.models.series.periods import error_correlation
+from lprln.models.series.periods import error_covariance
 from lprln.models.series.prior import SCALES, Design, Prior
 from lprln.models.series.quadratic import Quadratic
 from lprln.runtime.arrays import Array, floats
@@ -54,10 +56,20 @@ class Track:
         self.evidence = {t: evidence for t, (evidence, _) in fitted.items()}
         self.sites = {t: site for t, (_, site) in fitted.items()}
         self.split = design.split_factor(history.splits)
-        present = np.ix_(list(fitted), list(fitted))
-        self.weights = np.zeros((len(design.periods),) * 2)
-        surveyed = np.mean([evidence.surveyed for evidence in self.evidence.values()])
-        self.weights[present] = np.linalg.inv(error_correlation(design.periods, surveyed)[present])
+        self.periods = design.periods
+        # What multiplies the pool's path: one, and a rough estimate of the area's average level.
+        average, factor = self.joint().along(design.constant), np.diag(CENTRE_SD)
+        root = factor @ average.update(factor)[0]
+        self.covariates = floats([1, design.level_of @ root @ (average.slope @ root)])
+
+    def within(self, numbers: Collection[int], prior: Prior) -> "Track":
+        """The same area, seen in only some of the periods."""
+        if self.sites.keys() <= set(numbers):
+            return self
+        part = copy(self)
+        part.sites = {t: site for t, site in self.sites.items() if t in numbers}
+        part.weigh(prior)
+        return part
 
     def joint(self) -> Quadratic:
         """The likelihood of what the estimates measure, with shared sample counted once.
@@ -65,7 +77,11 @@ class Track:
         A site is a normal observation whose standardized error is ``scores - roots @ theta``.
         Those errors are correlated between periods as the samples are.
         """
-        count = len(self.weights)
+        count, present = len(self.periods), list(self.sites)
+        surveyed = np.mean([evidence.surveyed for evidence in self.evidence.values()])
+        errors = error_covariance([self.periods[t] for t in present], float(surveyed))
+        weights = np.zeros((count, count))
+        weights[np.ix_(present, present)] = np.linalg.inv(errors)
         roots, scores = np.zeros((count, TERMS, TERMS)), np.zeros((count, TERMS))
         for t, site in self.sites.items():
             values, vectors = np.linalg.eigh(site.curvature)
@@ -73,14 +89,15 @@ class Track:
             roots[t] = vectors * values @ vectors.T
             scores[t] = vectors @ (site.slope @ vectors / values)
         stacked = roots.reshape(-1, TERMS)
-        slope = (roots @ (self.weights @ scores)[..., None]).ravel()
-        curvature = stacked @ stacked.T * np.kron(self.weights, np.ones((TERMS, TERMS)))
+        slope = (roots @ (weights @ scores)[..., None]).ravel()
+        curvature = stacked @ stacked.T * np.kron(weights, np.ones((TERMS, TERMS)))
         return Quadratic(0.0, slope, curvature)
 
     def weigh(self, prior: Prior) -> None:
-        """Set the `likelihood` of the area's own coefficients, and the log `marginals` of each
-        component, mix and scale, with the components' weights."""
-        self.measured = self.likelihood = self.joint()
+        """Set the `likelihood` of the area's departure from its pool's path, and the log
+        `marginals` of each component, mix and scale, with the components' weights."""
+        self.path = self.covariates @ prior.path
+        self.measured = self.likelihood = self.joint().shifted(self.path)
         if self.split.size:
             self.likelihood = self.measured.integrated(self.split)
         self.of_level = [
@@ -103,7 +120,7 @@ class Track:
         _, mean, factor = prior.components[number]
         factor, site = np.hstack([factor, level, self.split]), self.measured.shifted(mean)
         root = factor @ site.update(factor)[0]
-        centres = (mean + root @ (site.slope @ root)).reshape(-1, TERMS)
+        centres = (self.path + mean + root @ (site.slope @ root)).reshape(-1, TERMS)
         roots, largest = root.reshape(len(centres), TERMS, -1), 0.0
         for t, old in self.sites.items():
             covariance = roots[t] @ roots[t].T
@@ -123,7 +140,7 @@ def coefficients(track: Track, learned: Learned, rng: Generator) -> tuple[Array,
     chosen = (chances[:, :-1] < rng.random((count, 1))).sum(axis=1)
     components, scales = np.divmod(chosen, len(SCALES))
 
-    thetas, factors = learned.paths.copy(), prior.design.level_factors
+    thetas, factors = track.covariates @ learned.paths, prior.design.level_factors
     for number in np.unique(components):
         rows, site = components == number, track.of_level[number]
         # The change in level, on the axes that make its coordinates independent.
@@ -135,7 +152,7 @@ def coefficients(track: Track, learned: Learned, rng: Generator) -> tuple[Array,
         _, mean, factor = prior.components[number]
         known = thetas[rows] + mean + np.einsum("mjk,mk->mj", axes, level)
         thetas[rows] = known + _given(track.likelihood, known, factor, rng)
-    return thetas, _given(track.measured, thetas, track.split, rng)
+    return track.path + thetas, _given(track.measured, thetas, track.split, rng)
 
 
 def _given(site: Quadratic, known: Array, factor: Array, rng: Generator) -> Array:

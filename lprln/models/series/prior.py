@@ -87,6 +87,13 @@ class Design:
         """The factor of a change in level of scale one, for each mix."""
         return self.factor(0, self.covariances)
 
+    @cached_property
+    def level_of(self) -> Array:
+        """The weights that turn coefficients into a level, as a shift of log income."""
+        shares, shift = self.grids[-1].reference.shares, self.parts[0][-1, :, 0]
+        weights = np.cov(self.grids[-1].basis.T, aweights=shares) @ shift
+        return weights / (weights @ shift)
+
     def split_factor(self, spreads: Array) -> Array:
         """How a split area's estimates differ from its own incomes, in level and in spread."""
         if not spreads.any():
@@ -99,7 +106,9 @@ class Prior:
     """What a pool has taught so far."""
 
     design: Design
-    path: Array  # the pool's own departures from its references, which sum to zero
+    # The pool's own departures from its references, and their slope in an area's level, by which
+    # rich and poor areas move apart or together. Each sums to zero over the periods.
+    path: Array
     classes: Sequence[Component]  # of an area's average, in one period's terms
     changes: Sequence[Array]  # the covariances over periods of the level, the spread and the rest
     level_weights: Array  # (mixes, SCALES): the prior of one area's change in level
@@ -111,15 +120,17 @@ class Prior:
 
     @cached_property
     def components(self) -> list[Component]:
-        """The prior but for changes in level: one component for each class, then the rebuilt."""
+        """The prior but for the path and changes in level: each class, then the rebuilt."""
         constant = self.design.constant
         usual = [
             Component(
                 (1 - _REBUILT) * weight,
-                self.path + constant @ mean,
+                constant @ mean,
                 np.hstack([constant @ factor, *self.shape_factors]),
             )
             for weight, mean, factor in self.classes
         ]
         apart = block_diag(*[np.diag(_REBUILT_SD)] * len(self.design.periods))
-        return [*usual, Component(_REBUILT, self.path, np.hstack([constant * WIDE_SD, apart]))]
+        factor = np.hstack([constant * WIDE_SD, apart])
+        rebuilt = Component(_REBUILT, np.zeros(len(constant)), factor)
+        return [*usual, rebuilt]

@@ -1,0 +1,3 @@
+from book.recipes.series import main
+
+main()
