@@ -52,7 +52,9 @@ def test_the_error_of_a_split_is_kept(fits):
     whole = pd.DataFrame({"area": ids, "group": ids, "share": 1.0})
     cut = pd.concat([whole.assign(share=0.3), whole.assign(group="rest", share=0.7)])
     found = [
-        sds(lprln.series([fit.combine(by, weight="share") for fit in fits])[2019])[ids].mean()
+        sds(lprln.series([fit.combine(by, from_="area", weight="share") for fit in fits])[2019])[
+            ids
+        ].mean()
         for by in (whole, cut)
     ]
     assert found[1] > 1.5 * found[0]
