@@ -11,6 +11,8 @@ LIMITATIONS = (
     "certain, and no interval allows for income that people did not report."
 )
 
+_SYNTHETIC = r"99001\d{6}"  # the tracts of `lprln example`: no state has the code 99
+
 
 def years(settings: Settings) -> str:
     """The years that a fit covers, such as 2019–2023, or nothing if it does not know them."""
@@ -23,8 +25,11 @@ def source(stored: Stored) -> str:
     """The files and tables that were fitted."""
     files = [entry["name"] for entry in stored.record.get("inputs", [])]
     tables = stored.estimates.attrs.get("tables")
-    text = f"Published figures, from {listing(files)}" if files else "Published figures"
-    text += f" (Census Bureau table {listing(tables)})." if tables else "."
+    text, layout = "Published figures", "Census Bureau table"
+    if stored.parts["area"].astype(str).str.fullmatch(_SYNTHETIC).all():
+        text, layout = "Synthetic figures", "laid out as Census Bureau table"
+    text += f", from {listing(files)}" if files else ""
+    text += f" ({layout} {listing(tables)})." if tables else "."
     if stored.settings.group != "all":
         text += f" They are of one group: {stored.settings.group.replace('-', ' ').title()}."
     if stored.settings.combined:

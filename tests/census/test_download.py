@@ -117,6 +117,18 @@ def test_a_given_delineation_and_its_unmatched_counties(server, tmp_path):
     assert all("acs5" in path for path, _ in server.requests)
 
 
+def test_a_given_delineation_is_not_overwritten(server, tmp_path):
+    path, text = (
+        tmp_path / "delineation.csv",
+        "county,cbsa,name\n1005,77777,Mine\n9001,88888,Other\n",
+    )
+    path.write_text(text)
+    with pytest.raises(lprln.InputError, match="is an input"):
+        lprln.fetch(2018, tmp_path, metro="77777", delineation=path)
+    assert path.read_text() == text
+    assert not server.requests
+
+
 def test_top_metros_with_their_covariates(server, tmp_path):
     lprln.fetch(2018, tmp_path, top_metros=2)
     assert len(areas(tmp_path)) == 13
