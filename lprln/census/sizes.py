@@ -63,9 +63,11 @@ def line(name: str) -> Line | None:
     if found := _SIZE.fullmatch(last):
         measure = "median" if "median" in text else "count"
         return Line(measure, universe, int(found[1]), bool(found[2] or found[3]))
-    if re.search(r"(average|avg|mean).*size|persons per household|^(average|size)$", text):
+    if re.search(
+        r"(average|avg|mean).*size|persons per household|^(average|(hh|household) ?size)$", text
+    ):
         return Line("average", universe)
-    return Line("total", universe) if last in ("total", "households") else None
+    return Line("total") if text in ("total", "households", "total households") else None
 
 
 @cache

@@ -116,6 +116,9 @@ KINDS = {
         "The limits are of {limits}, and the fit does not know its year: fit with --year",
         "limits of {limits}, incomes undated",
     ),
+    "sizes_year": Kind(
+        "The sizes are of {sizes}, and the incomes of {incomes}", "sizes of {sizes}"
+    ),
     "no_sizes": Kind("Some areas have no household sizes", "no sizes"),
     "misfit_sizes": Kind(
         "Some areas' sizes do not add up to their households, and were refused",

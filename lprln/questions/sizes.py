@@ -1,5 +1,8 @@
 """Each area's mix of household sizes, from a table of them."""
 
+import re
+from collections.abc import Mapping
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +16,7 @@ from lprln.estimates import margins
 from lprln.estimates.cautions import Caution
 from lprln.questions.joint import PERSONS, SIZES, Sizes
 from lprln.questions.keys import locate
+from lprln.reading import numbers
 from lprln.runtime.arrays import Array
 from lprln.sources.reader import long_rows
 from lprln.storage.stored import Stored
@@ -82,11 +86,31 @@ def _from_averages(lines: pd.DataFrame, usual: Array, source: str) -> pd.DataFra
     return table.assign(households=np.nan, variance=variance, unknown=1 / _FROM_AVERAGE)
 
 
-def _lines(given: Any) -> pd.DataFrame:
-    """Every cell that says something of sizes, with its `Line`, and the ``table`` that it is in."""
+def _is_number(given: Any) -> bool:
+    return isinstance(given, str | Real) and bool(re.fullmatch(r"\d+(\.\d+)?", str(given)))
+
+
+def _cells(given: Any, stored: Stored) -> pd.DataFrame:
+    """The `long_rows` of a table, or of average sizes, with ids in place of the fit's names."""
+    if _is_number(given) or isinstance(given, Mapping | pd.Series):
+        averages = pd.Series(given, stored.rows.index if _is_number(given) else None)
+        cells = {"area": averages.index.map(str), "estimate": numbers.values(averages, "sizes")}
+        fixed = {"variable": "", "label": "average", "moe": np.nan, "source": "The argument sizes"}
+        return pd.DataFrame(cells | fixed)
     if isinstance(given, str | Path) and (fetched := Path(given).expanduser() / "sizes").is_dir():
         given = fetched
     found = long_rows(given, known=line)
+    # A table that was saved from the screen has names and no ids.
+    named = (stored.origin.fit if stored.origin else stored).rows.drop_duplicates(
+        "name", keep=False
+    )
+    ids = named.set_index("name")["area"].drop(stored.rows.index, errors="ignore").to_dict()
+    found["area"] = [ids.get(area, area) for area in found["area"]]
+    return found
+
+
+def _lines(found: pd.DataFrame) -> pd.DataFrame:
+    """Every cell that says something of sizes, with its `Line`, and the ``table`` that it is in."""
     names = found["variable"].where(found["variable"] != "", found["label"])
     meanings = {name: line(name) for name in names.unique() if line(name)}
     lines = pd.DataFrame(list(meanings.values()), list(meanings), list(Line._fields))
@@ -98,7 +122,7 @@ def _lines(given: Any) -> pd.DataFrame:
     )
     if len(twice := lines[lines.duplicated(["table", "area", "line"])]):
         source, area = twice.iloc[0][["source", "area"]]
-        raise InputError(f"{source} has two different rows of sizes for {area}.")
+        raise InputError(f"{source} has two different rows for {area}: give each size a column.")
     lines.attrs = found.attrs
     return lines
 
@@ -183,7 +207,7 @@ def read_sizes(
     known = universe in ("households", "families", "owners", "renters")
     american = shape == "acs" if shape else known and _is_american(stored)
     by_rank = size_by_rank(universe if known else "households")
-    lines = _lines(given)
+    lines = _lines(_cells(given, stored))
     source = listing(lines["source"].unique())
     table = _by_key(lines, universe if known else "households", by_rank.sum(axis=0))
     pieces = locate(stored, rows, table.index)
@@ -193,6 +217,8 @@ def read_sizes(
             f"parts or counties: it has {listing(lines['area'].unique(), 3)}."
         )
     pieces = pieces.join(table.rename(columns={"households": "counted"}), on="key", how="inner")
+    if _is_number(given) and len(stored.rows) > 1:
+        pieces["own"] = False
     wrong = _misfits(pieces, source, stored)
     misfit, pieces = pd.Index(pieces["group"][wrong].unique()), pieces[~wrong]
 
@@ -210,7 +236,10 @@ def read_sizes(
     variance = sampled.where(stated, _survey_variance(stored, rows))
     variance += total(share * pieces["unknown"]) + (borrowed**2 + split) / _FROM_COUNTY
     blank = rows.index[covered.isna()]
+    year, ours = lines.attrs.get("year"), stored.settings.year
+    dated = year and ours and year != ours
     cautions = (
+        (Caution("sizes_year", sizes=year, incomes=ours), rows.index if dated else rows.index[:0]),
         (Caution("misfit_sizes"), blank.intersection(misfit)),
         (Caution("no_sizes"), blank.difference(misfit)),
         (Caution("borrowed_sizes"), rows.index[borrowed > 0.05]),

@@ -152,6 +152,24 @@ def test_every_layout_of_sizes(fit, tmp_path, table, tolerance):
     assert np.allclose(ask(fit, tmp_path / "sizes.csv")["estimate"], expected, atol=tolerance)
 
 
+def test_averages_given_directly(fit):
+    listed = ask(fit, pd.DataFrame({"area": TRACTS, "household_size": 2.5}))
+    assert ask(fit, dict.fromkeys(TRACTS, 2.5)).equals(listed)
+    for given in 2.5, "2.5":  # which no area is known to have
+        found = ask(fit, given)
+        assert np.allclose(found["estimate"], listed["estimate"])
+        assert (found["sd"] > listed["sd"]).all()
+
+
+def test_sizes_by_name_and_of_another_year():
+    table = estimates().assign(name=lambda rows: "Tract " + rows["area"].str[-4:])
+    named = lprln.fit(lprln.read(table, year=2020), "prln")
+    sizes = sheet(areas=named.areas["name"]).assign(year=2015)
+    found = ask(named, sizes)
+    assert np.allclose(found["estimate"], ask(named, sheet())["estimate"])
+    assert found["note"].str.contains("sizes of 2015").all()
+
+
 def test_a_countys_sizes_widen_the_interval_and_are_noted(fit):
     own, borrowed = ask(fit, sheet()), ask(fit, sheet(50 * COUNTS, ["50991"]))
     assert (borrowed["sd"] > 1.1 * own["sd"]).all()
