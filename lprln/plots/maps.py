@@ -84,14 +84,7 @@ def choropleth(results: Fit | pd.DataFrame, statistic: str, boundaries: Any) -> 
         norm = CenteredNorm(halfrange=values.abs().quantile(_COLOURED, "higher") or 1)
         clear = values.where((rows["lower"] > 0) | (rows["upper"] < 0))
         panels = [(values, "RdBu", norm, title)]
-        panels.append(
-            (
-                clear,
-                "RdBu",
-                norm,
-                "Grey: unsure, as the 95% interval spans 0",
-            )
-        )
+        panels.append((clear, "RdBu", norm, "Grey: unsure, as the 95% interval spans 0"))
     elif tested:
         chance, over = rows["probability"], rows.attrs.get("over")
         verdicts = np.select([chance >= SURE, chance + SURE > 1, chance >= 0], [2, 1, 0], np.nan)

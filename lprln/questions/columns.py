@@ -50,7 +50,8 @@ def words(name: Any, facts: Mapping[Any, Any]) -> Any:
     """A statistic's name in words. What is none stays as it is."""
     if not isinstance(name, str):
         return name
-    text = vocabulary.label(name, facts.get("universe") or "households")
+    counted = "persons" if facts.get("persons") else facts.get("universe")
+    text = vocabulary.label(name, counted or "households")
     if re.fullmatch(r"(count_)?(cdf|band)(_[\d.]+)+", name):
         return re.sub(r"(?<= )(?=\d)", symbol(facts), text)
     return text

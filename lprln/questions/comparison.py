@@ -214,44 +214,20 @@ def _compared(
     return table.noted(found, table.reasons(baseless, rows[0], wanted, _NO_BASE))
 
 
-def _sides(fits: Sequence[Stored], areas: Sequence[str]) -> dict[str, Any]:
-    """The ``years`` of a comparison, and a name for each of its ``sides``, if they have names."""
+def _facts(fits: Sequence[Stored], areas: Sequence[str]) -> dict[str, Any]:
+    """The ``attrs`` of a comparison: the units that both share, and any names of its ``sides``."""
+    one, other = (fit.settings.units() for fit in fits)
+    facts = {
+        name: None if one.get(name) not in (None, unit) else unit for name, unit in other.items()
+    }
     years = [about.years(fit.settings) for fit in fits]
+    if all(years):
+        facts["years"] = " and ".join(dict.fromkeys(years))
     groups = [fit.settings.group.replace("-", " ").title() for fit in fits]
-    known: dict[str, Any] = {"years": " and ".join(dict.fromkeys(years))} if all(years) else {}
-    for sides in (areas, years, groups):
+    for sides in (areas, years, groups, [one["universe"], other["universe"]]):
         if all(sides) and len(set(sides)) == 2:
-            return known | {"sides": list(sides)}
-    return known
-
-
-def _indices_compared(
-    one: Stored, other: Stored, wanted: list[str], areas: list[str], index: Any, percent: bool
-) -> pd.DataFrame:
-    """The change in the segregation of each fit's own areas, which need not be the same ones."""
-    said = list[Caution]()
-    small = bool(one.rows["geography"].isin(_SMALL).any())
-    overlap = 0.0 if paired(one, other) else _overlap(one.settings, other.settings, small, said)
-    has_limit = any(name[-1].isdigit() for name in wanted)  # the others do not depend on prices
-    fits = _same_prices(one, other, index, said) if has_limit else (one, other)
-    if one.settings.model != other.settings.model:
-        said.append(Caution("models"))
-    if set(one.select(areas or None).index) != set(other.select(areas or None).index):
-        said.append(Caution("other_areas"))
-    for caution in said:
-        warn(caution.sentence)
-    (first, note), (second, other_note) = (index_draws(f, wanted, areas or None) for f in fits)
-    ends, orders = (first.mean(axis=1), second.mean(axis=1)), _pairing(fits)[0]
-    out = np.full((len(wanted), len(COLUMNS)), np.nan)
-    out[:, :3] = np.column_stack([*ends, _change(*ends, percent)])
-    if not any(fit.settings.point for fit in fits):
-        change = _change(first[:, orders[0]], second[:, orders[1]], percent)
-        out[:, 3:] = _described(_narrowed(change, overlap)[None])[0]
-    found = pd.DataFrame(
-        {"area": "all", "statistic": wanted} | dict(zip(COLUMNS, out.T, strict=True))
-    )
-    found = table.noted(table.noted(found, _both(note, other_note)), brief(said))
-    return table.noted(found, np.where(found["estimate"].isna(), BLANK, ""))
+            facts.setdefault("sides", list(sides))
+    return facts | {"difference": True}
 
 
 def _flagged(found: pd.DataFrame, together: bool) -> dict[str, Any]:
@@ -394,8 +370,8 @@ def compare(
     found.insert(1, "statistic", [statistic.name for statistic in wanted] * len(labels))
     own = [table.own_cautions(*side).ravel() for side in zip(rows, asked, strict=True)]
     found = table.noted(found, map(_both, *own))
-    facts = fits[1].settings.units() | {"difference": True} | table.asked(wanted, said)
-    facts |= _sides(fits, chosen if second is None and one is other else ())
+    facts = _facts(fits, chosen if second is None and one is other else ())
+    facts |= table.asked(wanted, said)
     if percent:
         facts["percent"] = True
     if not any(fit.settings.point for fit in fits):

@@ -184,7 +184,8 @@ def asked(wanted: Sequence[Statistic], said: Sequence[cautions.Caution] = ()) ->
         if one.name.startswith("cdf_") and isinstance(one.high, float | pd.Series | pd.DataFrame):
             values = pd.Series(np.ravel(one.high))
             ends = dict.fromkeys(f"{end:,.10g}" for end in values.agg(["min", "max"]).dropna())
-            limits[one.name.removeprefix("cdf_")] = " to ".join(ends) or "none"
+            by_size = ", by household size" if one.sizes and np.ndim(one.high) == 2 else ""
+            limits[one.name.removeprefix("cdf_")] = (" to ".join(ends) or "none") + by_size
         elif one.name.startswith("cdf_"):
             limits[one.name.removeprefix("cdf_")] = f"about {one.high.mean():,.0f}"
     own = [

@@ -27,6 +27,10 @@ _FORMATS = {
     "year": "0",
     "probability": '[>0.99]">99%";[<0.01]"<1%";0%',
 }
+_OF_LIMITS = (
+    "A limit is the same for households of every size, unless it is said to go by size. "
+    "Only HUD's own figures can be filed with HUD."
+)
 _MEANINGS = {
     "lower": ("95% from, 95% to", "The ends of the 95% interval."),
     "second": ("Difference", "The second less the first. That of a share is in percentage points."),
@@ -110,22 +114,20 @@ def _lines(table: pd.DataFrame, fits: Sequence[Stored]) -> Iterator[tuple[str, s
         yield "Source", about.source(fit)
     years = dict.fromkeys(about.years(fit.settings) or "not stated" for fit in fits)
     yield "Years", ", ".join(years)
-    yield (
-        "Incomes",
-        " ".join(filter(None, [columns.caption(facts), facts.get("income")]))
-        or "As in the source.",
-    )
+    yield "Incomes", columns.caption(facts) or "The source states no currency or universe."
+    if facts.get("income"):
+        yield "Incomes", f"The figures are of {facts['income']}."
     if "year" in table and not facts.get("price_year"):
         yield "Prices", "Those of each period's last year, so nothing allows for inflation."
     for fit in fits:
         if (factor := fit.settings.price_factor) != 1:
-            yield (
-                "Prices",
-                f"The incomes of {about.years(fit.settings)} were multiplied by {factor:.4f}.",
-            )
+            period = about.years(fit.settings)
+            yield "Prices", f"The incomes of {period} were multiplied by {factor:.4f}."
     for name, words in facts.get("limits", {}).items():
         if name != words.replace(",", ""):  # an amount says it all
             yield "Income limit", f"{name}: {words}."
+    if facts.get("limits") and facts.get("currency") == "USD":
+        yield "Income limits", _OF_LIMITS
     for sentence in facts.get("cautions", ()):
         yield "Caution", sentence
     of_two_areas = len(fits) == 1 and "sides" in facts

@@ -55,3 +55,10 @@ def test_a_comparison_carries_its_warnings(fits, tmp_path):
     cautions = " ".join(line for line in lines(book) if line.startswith("Caution"))
     assert "overlap by 3 of 5" in cautions
     assert "mostly noise" in cautions
+
+
+def test_a_comparison_claims_no_unit_that_only_one_side_has(county):
+    sides = {"owners": 2010, "renters": 2015}
+    tables = [lprln.read(county, universe=u, year=y, currency="EUR") for u, y in sides.items()]
+    found = lprln.compare(*(lprln.fit(table, "prln") for table in tables), "p50")
+    assert "<p>Incomes in 2010 and 2015, in EUR.</p>" in found._repr_html_()
