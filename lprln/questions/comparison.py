@@ -230,6 +230,35 @@ def _facts(fits: Sequence[Stored], areas: Sequence[str]) -> dict[str, Any]:
     return facts | {"difference": True}
 
 
+def _indices_compared(
+    one: Stored, other: Stored, wanted: list[str], areas: list[str], index: Any, percent: bool
+) -> pd.DataFrame:
+    """The change in the segregation of each fit's own areas, which need not be the same ones."""
+    said = list[Caution]()
+    small = bool(one.rows["geography"].isin(_SMALL).any())
+    overlap = 0.0 if paired(one, other) else _overlap(one.settings, other.settings, small, said)
+    has_limit = any(name[-1].isdigit() for name in wanted)  # the others do not depend on prices
+    fits = _same_prices(one, other, index, said) if has_limit else (one, other)
+    if one.settings.model != other.settings.model:
+        said.append(Caution("models"))
+    if set(one.select(areas or None).index) != set(other.select(areas or None).index):
+        said.append(Caution("other_areas"))
+    for caution in said:
+        warn(caution.sentence)
+    (first, note), (second, other_note) = (index_draws(f, wanted, areas or None) for f in fits)
+    ends, orders = (first.mean(axis=1), second.mean(axis=1)), _pairing(fits)[0]
+    out = np.full((len(wanted), len(COLUMNS)), np.nan)
+    out[:, :3] = np.column_stack([*ends, _change(*ends, percent)])
+    if not any(fit.settings.point for fit in fits):
+        change = _change(first[:, orders[0]], second[:, orders[1]], percent)
+        out[:, 3:] = _described(_narrowed(change, overlap)[None])[0]
+    found = pd.DataFrame(
+        {"area": "all", "statistic": wanted} | dict(zip(COLUMNS, out.T, strict=True))
+    )
+    found = table.noted(table.noted(found, _both(note, other_note)), brief(said))
+    return table.noted(found, np.where(found["estimate"].isna(), BLANK, ""))
+
+
 def _flagged(found: pd.DataFrame, together: bool) -> dict[str, Any]:
     """How many intervals exclude zero, by statistic, and how many of those may mislead."""
     clear, statistics = (found["lower"] > 0) | (found["upper"] < 0), found["statistic"]
@@ -332,8 +361,9 @@ def compare(
             raise InputError("An index is of all of a fit's areas: give two fits, or a series.")
         found = _indices_compared(one, other, index_names(indices), chosen, index, percent)
         found = table.widen(found, pd.Series({"all": "all"})) if wide else found
-        export.write(found, output)
-        return results(found, {"difference": True, "percent": percent})
+        found.attrs = _facts((one, other), ()) | {"currency": None, "percent": percent}
+        export.write(found, output, None, (one, other))
+        return results(found, found.attrs)
     if second is None and one is other:
         if rank:
             raise InputError("One difference has no rank: give two fits, or use lprln table.")
