@@ -23,7 +23,7 @@ _HIGH = Profile(
     median=78_000,
     bottom=(0.27, 0.055, 0.15, 0.155, 0.17, 0.2),
     drops=np.where(_NARROW, 0.4, 0.2),
-    leans=(0.1, -0.8, 0.7, 1.5),
+    leans=(0.5, -1.0, 0.7, 1.5),
 )
 _ACS = ShapePrior(
     bottom=(0, 1, 1000, 2500, 5000, 7500, 10_000),  # the first cell is no income, or a loss

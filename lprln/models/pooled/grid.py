@@ -25,7 +25,7 @@ SMOOTHNESS = np.r_[1, 1, 0.35, 1, 1, 0.4, 0.5, np.minimum(1, 4 / _WAVES)]
 _TAIL = floats([1, 1.12, 1.25, 1.5, 1.8, 2.25, 3, 4, 6, 10, 20, np.inf])
 # In the development states of the public-use sample, a richer area's top bin is richer up to
 # about this multiple of its edge. Beyond it, the area's level has only this share of its effect.
-_TOP_BEND, _TOP_SLOPE = 1.4, 0.2
+_TOP_BEND, _TOP_SLOPE = 1.4, 0.4
 _LAST_INDEX = 4.0
 # The logs of a GB2's peakedness and its lower and upper tail indices: a guess and its error.
 _SHAPE, _SHAPE_SD = np.log([2.0, 1.3, 3.0]), floats([0.4, 0.3, 0.25])
@@ -224,7 +224,7 @@ def _basis(reference: Distribution, prior: ShapePrior | None) -> Array:
         0.5 * (log - highest).clip(0),
         0.5 * (-1.3 - score).clip(0),
         1.0 * (knots[:-1] == knots[0]),
-        4.0 * np.tanh((log - upper).clip(0) / 0.7),  # how far into the top bin its incomes reach
+        2.4 * np.tanh((log - upper).clip(0) / 0.7),  # how far into the top bin its incomes reach
         *(0.9 / _WAVES[:, None] * np.cos(np.pi * _WAVES[:, None] * rank)),
     ]
     return floats(np.transpose(columns))
