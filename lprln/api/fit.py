@@ -114,7 +114,9 @@ def fit(
     said = account(table, use) if progress else ""
     if "shape" in model_named(model).options:
         shape = settle_shape(table, table.attrs.get("currency"), shape)
-        said += f" Shape within the bins: {shape} (--shape)."
+        incomes = table["estimate"].notna() & (table["statistic"] != "households")
+        if not full_count and table["moe"][incomes].ne(0).any():  # a full count has its own shape
+            said += f" Shape within the bins: {shape} (--shape)."
     if progress:
         print(said, file=sys.stderr)
     draws = int(draws + -draws % CHAINS)

@@ -160,4 +160,5 @@ def test_merged_intervals_cover_a_synthetic_city():
 
 
 def test_merged_intervals_cover_real_households(data):
-    assert covered(households.pumas(data / "households/pums-2024.csv.gz", [48]), 10) > 0.9
+    """Three states that played no part in building the model."""
+    assert covered(households.pumas(data / "households/pums-2024.csv.gz", [17, 27, 55]), 10) > 0.9

@@ -1,5 +1,8 @@
 """The pooled model as a whole: what it promises, and its agreement with Stan."""
 
+import re
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +11,7 @@ import lprln
 from lprln.estimates import KINDS, areas
 from lprln.models import pooled
 from lprln.models.pooled import sampler, stan
+from lprln.runtime.files import write_csv
 from lprln.studies.populations import city
 from lprln.studies.simulation import simulate
 from lprln.studies.survey import survey, truth
@@ -22,10 +26,55 @@ def estimates_of(fit, statistic):
 
 
 def test_beats_the_direct_estimates_with_intervals_that_cover():
-    scores = simulate(city(80, seed=11), 3, models="pooled")
+    scores = simulate(city(80, seed=11), 3, models="pooled", shape="generic")
     assert (scores["rmspe"] < 0).all()
     assert scores["rmspe"].mean() < -12
     assert 0.92 < scores["coverage"].mean() < 0.98
+
+
+def test_the_acs_shape_suits_incomes_with_zeros_and_heaps():
+    population, rng = city(80, seed=12), np.random.default_rng(12)
+    incomes, chance = population["income"], rng.random(len(population))
+    rounded = incomes.where((chance < 0.7) | (incomes < 10_000), (incomes / 5000).round() * 5000)
+    population["income"] = rounded.where((chance > 0.2) | (incomes > 10_000), 0)
+    scores = simulate(population, 2, models="pooled", shape="acs")
+    assert (scores["rmse"] < 0).all()
+    assert scores["rmse"].mean() < -12
+    assert 0.92 < scores["coverage"].mean() < 0.98
+    assert scores["coverage"].min() > 0.85
+
+
+def test_the_shape_is_defaulted_said_saved_and_used(tmp_path, capsys):
+    table = surveyed(city(5, seed=1))
+    fits = {
+        currency: lprln.fit(lprln.read(table, currency=currency), "pooled", progress=True)
+        for currency in (None, "EUR")
+    }
+    assert re.findall(r"Shape within the bins: (\w+)", capsys.readouterr().err) == [
+        "acs",
+        "generic",
+    ]
+    fits["EUR"].save(tmp_path)
+    assert lprln.load(tmp_path).settings["shape"] == "generic"
+    told = lprln.fit(table, "pooled", shape="generic")
+    pd.testing.assert_frame_equal(told.summary(), fits["EUR"].summary())
+    lowest = [estimates_of(fit, "p5")["estimate"].sum() for fit in fits.values()]
+    assert lowest[0] < lowest[1]
+    with pytest.raises(lprln.InputError, match="needs bins whose edges"):
+        lprln.fit(
+            table.assign(**{end: 1.1 * table[end] for end in ("from", "to")}).query(
+                "statistic == 'bin'"
+            ),
+            "pooled",
+            shape="acs",
+        )
+
+
+def test_a_simulated_survey_fits_as_its_saved_table_does(tmp_path):
+    table = surveyed(city(6, seed=1))
+    write_csv(table, tmp_path / "city.csv")
+    summaries = [lprln.fit(one, "pooled").summary() for one in (table, tmp_path / "city.csv")]
+    pd.testing.assert_frame_equal(*summaries, check_exact=True)
 
 
 @pytest.mark.parametrize("use", [*KINDS, "bins,gini", "mean,shares", None])
@@ -118,13 +167,32 @@ def test_a_poor_approximation_is_marked(county, monkeypatch, draws):
         assert set(lprln.fit(county, "pooled", draws=draws).areas["status"]) == {"unconverged"}
 
 
-@pytest.mark.parametrize(("tracts", "allowed"), [(1, 0.1), (4, 0.2)])
-def test_agrees_with_exact_sampling_by_stan(pystan, tracts, allowed):
-    """One tract is sampled exactly. Four, the fewest that pool, strain the first stage most."""
+@cache
+def against_stan(tracts):
+    """Each gap to Stan's posterior mean beyond Monte Carlo error, in sds, and the sds' ratios."""
     table = surveyed(city(tracts, seed=6), everything=tracts == 1)
     found = stan.compare(list(areas(table)), draws=300)
-    assert (found["gap"].abs() < allowed + 3 / np.sqrt(found["ess"])).all()
-    assert found["ratio"].between(0.8, 1.2).all()
+    return found["gap"].abs() - 3 / np.sqrt(found["ess"]), found["ratio"]
+
+
+def test_one_tract_agrees_with_exact_sampling_by_stan(pystan):
+    gaps, ratios = against_stan(1)
+    assert (gaps < 0.1).all()
+    assert ratios.between(0.8, 1.2).all()
+
+
+@pytest.mark.xfail(
+    reason="known defect: the first stage is approximate, and with four tracts that can show",
+    raises=AssertionError,
+)
+def test_four_tracts_agree_with_exact_sampling_by_stan(pystan):
+    assert (against_stan(4)[0] < 0.1).all()
+
+
+def test_the_known_gap_to_stan_with_four_tracts_does_not_grow(pystan):
+    gaps, ratios = against_stan(4)
+    assert (gaps < 0.2).all()
+    assert ratios.between(0.8, 1.2).all()
 
 
 def test_real_states_are_matched(data):
