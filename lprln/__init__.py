@@ -11,16 +11,15 @@ from lprln.errors import InputError, LprlnWarning
 
 if TYPE_CHECKING:
     from lprln import plots
+    from lprln.api.analyses import regress, segregation
     from lprln.api.examples import example
     from lprln.api.fit import fit
     from lprln.api.result import Fit, load
     from lprln.api.series import series
     from lprln.census.download import fetch
     from lprln.density.distribution import Distribution
-    from lprln.indices import segregation
     from lprln.models.paper.prior import Prior
     from lprln.questions.comparison import compare
-    from lprln.regression import regress
     from lprln.reporting import report
     from lprln.sources.reader import inspect, read
 
@@ -59,8 +58,8 @@ _HOMES = {
     "inspect": "sources.reader",
     "load": "api.result",
     "read": "sources.reader",
-    "regress": "regression",
-    "segregation": "indices",
+    "regress": "api.analyses",
+    "segregation": "api.analyses",
     "series": "api.series",
 }
 

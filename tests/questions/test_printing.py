@@ -87,3 +87,8 @@ def test_small_coefficients_keep_their_digits_and_long_tables_their_ends():
     assert found["Term"].tolist()[4:7] == ["x4", "...", "x95"]
     assert found["Term"].iloc[-1] == "x99"
     assert found["Estimate"][0] == "1.23e-08"
+
+
+@pytest.mark.filterwarnings("ignore::lprln.LprlnWarning")
+def test_indices_are_shown_in_words(county_fit):
+    assert shown(lprln.segregation(county_fit))["Variable"][0] == "Rank-order index H_R"
