@@ -8,7 +8,6 @@ from lprln.api.result import Fit
 from lprln.census.incomes import settle_shape
 from lprln.errors import InputError, check_choice, check_count
 from lprln.estimates import kinds
-from lprln.estimates.totals import mark_totals
 from lprln.fitting.run import kept_draws, run
 from lprln.models.base import CHAINS, Settings
 from lprln.models.paper.prior import Prior, to_record
@@ -110,7 +109,7 @@ def fit(
     for name, value in (("keep", keep), ("jobs", jobs)):
         if value is not None:
             check_count(name, value)
-    table = mark_totals(read(estimates, group=group, confidence=confidence))
+    table = read(estimates, group=group, confidence=confidence)
     said = account(table, use) if progress else ""
     if "shape" in model_named(model).options:
         shape = settle_shape(table, table.attrs.get("currency"), shape)

@@ -13,6 +13,7 @@ from lprln.census.tables import TABLES, UNIVERSES, bare_id
 from lprln.errors import InputError, check_count, listing
 from lprln.estimates import KINDS, notes
 from lprln.estimates.margins import Z90
+from lprln.estimates.totals import mark_totals
 from lprln.reading import checks, labels, normaliser, numbers
 from lprln.runtime.files import PathLike, write_csv
 from lprln.runtime.protection import protect
@@ -134,6 +135,7 @@ def _read(
         raise
     if not all(sheet.plain for sheet in found):
         checks.check(table, listing(dict.fromkeys(sheet.source for sheet in found)))
+    table = mark_totals(table)
     table.attrs = facts | {"group": group, "universe": universe, "inputs": inputs, "year": year}
     if period:
         table.attrs["period"] = int(period)

@@ -72,3 +72,10 @@ def test_a_total_may_hold_suppressed_rows_or_a_remainder():
     assert not totals(sheet(a=ELM, b=OAK, **{"All Saints": ELM + OAK + ASH}))
     with pytest.warns(lprln.LprlnWarning, match="Zed is large enough"):
         assert not totals(sheet(a=ELM, b=OAK, c=hidden, Zed=ELM + OAK + ASH))
+
+
+def test_read_and_inspect_show_a_total_and_fit_keeps_it():
+    rows = sheet(Elm=ELM, Oak=OAK, Ash=ASH, Zed=ELM + OAK + ASH)
+    table = lprln.read(rows)
+    assert set(table["area"][table["geography"] == "total"]) == totals(table) == {"Zed"}
+    assert "3 area(s)" in lprln.inspect(rows).attrs["verdict"]
