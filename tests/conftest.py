@@ -40,11 +40,17 @@ def county_fit(county):
 
 
 @pytest.fixture(scope="session")
-def browser():
+def playwright():
     from playwright.sync_api import sync_playwright
 
+    with sync_playwright() as started:
+        yield started
+
+
+@pytest.fixture(scope="session")
+def browser(playwright):
     found = shutil.which("chromium") or shutil.which("chromium-browser")
     assert found, "needs Chromium on PATH"
     flags = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-sync"]
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=found, args=flags)
+    with playwright.chromium.launch(executable_path=found, args=flags) as chromium:
+        yield chromium

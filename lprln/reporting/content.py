@@ -1,103 +1,121 @@
-"""The numbers in a report, which are those of `Fit.table`, rounded for display."""
+"""What a report's script reads: the areas, the statistics on offer, and the views of them."""
 
 import warnings
-from itertools import zip_longest
+from collections.abc import Sequence
+from functools import partial
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lprln.errors import LprlnWarning
-from lprln.estimates import areas, cautions
+from lprln.errors import InputError, LprlnWarning
 from lprln.questions import table, vocabulary
 from lprln.questions.vocabulary import Names, Statistic
-from lprln.reporting.curves import curve, round_step
-from lprln.runtime.arrays import Array
+from lprln.reporting import terms, views
 from lprln.storage.stored import Stored
 
 _USUAL = "p50,mean,p10,p20,p80,p90,gini,p80/p20,share_top5"
-_LIMITS = 30  # at most, on the slider
+# Round limits in each power of ten. They include the edges of the ACS's bins.
+_ROUND = (1, 1.25, 1.5, 1.75, 2, 2.5, 3, 3.5, 4, 4.5, 5, 5.5, 6, 7, 7.5, 8, 9)
 _SIGNS = {"USD": "$", "EUR": "€", "GBP": "£"}
 
 
-def _column(one: Statistic, values: Array, unit: str, typical: float) -> dict[str, Any]:
-    """A statistic's estimates and the ends of its intervals, with None where there is none."""
-    if vocabulary.is_money(one.name):
-        kind, digits = "income", int(np.clip(3 - np.floor(np.log10(typical)), 0, 8))
-    elif one.kind == "share" or one.name.startswith("share_"):
-        kind, digits = "share", 3
-    else:
-        kind, digits = "number", {"count": 0, "ratio": 1, "shares": 2}.get(one.kind, 3)
-    lines = [
-        [round(x, digits or None) if x == x else None for x in line]
-        for line in values[:, [0, 2, 3]].T.tolist()
-    ]
-    label = vocabulary.label(one.name, unit)
-    return {"name": one.name, "label": label, "kind": kind, "digits": digits, "values": lines}
+def pairs(count: int) -> list[tuple[int, int]]:
+    """The changes on offer, the longest first: all of up to four periods, or those to the last."""
+    every = sorted(combinations(range(count), 2), key=lambda pair: pair[0] - pair[1])
+    return [pair for pair in every if count <= 4 or pair[1] == count - 1]
 
 
-def _area(row: Any) -> dict[str, Any]:
-    return {
-        "id": row.area,
-        "name": row.name,
-        "status": row.status,
-        "notes": cautions.sentences(row.cautions),
-        "note": cautions.brief(row.cautions),
-        "marked": bool(cautions.grave(row.cautions)),
+def _grid(typical: float) -> list[str]:
+    """The limits that are worked out. The page interpolates between them."""
+    power = int(np.log10(typical))
+    limits = np.outer(10.0 ** np.arange(power - 3, power + 3), _ROUND).ravel()
+    limits = limits[(limits > typical / 20) & (limits < typical * 10)]
+    limits = np.r_[0, limits[0] / 2, limits, limits[-1] * np.array([1.5, 2, 4, 10, 100])]
+    return [np.format_float_positional(x, 6, fractional=False, trim="-") for x in limits]
+
+
+def _format(name: str, typical: float) -> tuple[str, int]:
+    """How a column's numbers are written, and their decimal places."""
+    name = name.removeprefix("grid_").removeprefix("over_")
+    if name.startswith("percent_"):
+        return "percent", 1
+    if vocabulary.is_money(name):
+        return "income", int(np.clip(3 - np.floor(np.log10(typical)), 0, 8))
+    if name.startswith("count_"):
+        return "count", 0
+    if name.startswith(("cdf_", "band_", "share_")):
+        return "share", 3
+    return "number", {"ratio": 1, "shares": 2}.get(vocabulary.parse(name, {}).kind, 3)
+
+
+def _described(one: Statistic, unit: str, ids: pd.Index, typical: float) -> dict[str, Any]:
+    """A statistic's words and format, and the amount of its limit: one, or each area's own."""
+    kind, digits = _format(one.name, typical)
+    about = {"name": one.name, "label": vocabulary.label(one.name, unit), "unit": unit}
+    about |= {"meaning": terms.meaning(one, unit), "kind": kind}
+    amount: Any = None
+    if one.has_limits and isinstance(one.high, pd.Series):
+        amount = [x if np.isfinite(x) else None for x in one.high.reindex(ids)]
+    elif one.has_limits and np.ndim(one.high) == 0 and np.isfinite(one.high):
+        amount = one.high
+    return about | {"digits": digits, "amount": amount}
+
+
+def gather(
+    fits: Sequence[Stored], names: pd.Series, statistic: Names, over: Any, limits: dict[str, Any]
+) -> dict[str, Any]:
+    """The content for the areas with these `names`. `limits` are keywords of `Fit.table`."""
+    last, ids, given = fits[-1], names.index, vocabulary.names(statistic)
+    own = last.select(None)[lambda rows: rows.index.isin(ids)]
+    middle, high = np.median(table.numbers(last, own, table.percentiles([0.5, 0.9]))[..., 0], 0)
+    typical, unit = middle if middle > 0 else max(high, 1), last.settings.universe or "households"
+    asked = table.request(last, own, given, **limits) if given or limits else []
+    if over is not None and not asked:
+        raise InputError("A threshold needs something to test: give statistic or below.")
+    grid = _grid(typical)
+    on_grid = [f"cdf_{limit}" for limit in grid]
+    counts = []
+    if own["households"].notna().any():
+        on_grid += [f"count_{name}" for name in on_grid]
+        counts = [f"count_{one.name}" for one in asked if one.kind == "share"]
+        counts = [name for name in counts if "," not in name]  # a comma would part the name
+    whose = "persons" if limits.get("persons") else unit
+    offered = {
+        one.name: _described(one, whose if one.has_limits else unit, ids, typical)
+        for one in asked + table.request(last, own, _USUAL)
     }
 
+    plain = [one.name for one in asked if not one.has_limits]
+    questions = [("", {"statistic": [_USUAL, *plain]}), ("grid_", {"statistic": on_grid})]
+    if len(plain) < len(asked):  # asked apart, since the whole may have no one limit
+        questions.append(("", {"statistic": given + counts, **limits}))
+    tested = [] if over is None else [("over_", {"statistic": given, "over": over, **limits})]
+    incomes = [name for name in offered if vocabulary.is_money(name)]
+    in_percent = [("percent_", {"statistic": incomes, "percent": True})]
 
-def gather(stored: Stored, rows: pd.DataFrame, statistic: Names, boundaries: Any) -> dict[str, Any]:
-    """What the page's script reads."""
-    settings, fitted = stored.settings, (rows["status"] != "skipped").to_numpy()
-    own, unit = rows[fitted], settings.universe or "households"
-    typical, high = np.median(table.numbers(stored, own, table.percentiles([0.5, 0.9]))[..., 0], 0)
-    typical = typical if typical > 0 else max(high, 1)
-    step = round_step(max(high, typical) / _LIMITS)
-    incomes = [float(f"{step * k:.10g}") for k in range(1, _LIMITS + 1)]
-    named = table.request(stored, own, vocabulary.names(statistic) + _USUAL.split(","), None)
-    counted = bool(own["households"].notna().any())
-    sliding = table.request(stored, own, None, incomes, counts=counted)
+    def digits(name: str) -> int:
+        return _format(name, typical)[1]
 
-    wanted = named + sliding
-    values = np.full((len(rows), len(wanted), 5), np.nan)
-    values[fitted] = table.numbers(stored, own, wanted)
-    columns = [_column(one, values[:, s], unit, typical) for s, one in enumerate(wanted)]
-    lacking = np.isnan(values[fitted, : len(named), : 1 if settings.point else 4]).any(axis=-1)
-    with warnings.catch_warnings(action="ignore", category=LprlnWarning):  # the page says it
-        reasons = table.reasons(lacking, own, named).reshape(lacking.shape)
-    reasons = np.where(lacking, reasons, table.own_cautions(own, named))
-    for column, why in zip(columns, reasons.T, strict=False):
-        column["reasons"] = {
-            int(k): text for k, text in zip(np.flatnonzero(fitted), why, strict=True) if text
-        }
-    shares, counts = columns[len(named) :][:_LIMITS], columns[len(named) + _LIMITS :]
-
-    estimates = stored.estimates
-    published = {}
-    if len(estimates):
-        estimates = estimates[estimates["area"].isin(own.index)]
-        checked = areas(estimates, need_errors=False, full_count=settings.full_count)
-        published = {area.id: area for area in checked}
-    curves = {area: curve(stored.distribution(area), published.get(area)) for area in own.index}
-    shapes = None
-    if boundaries is not None:
-        from lprln.reporting.shapes import drawn  # GeoPandas is slow to import
-
-        shapes = drawn(boundaries, list(rows.index))
-    sign = _SIGNS.get(settings.currency or "")
+    with warnings.catch_warnings(action="ignore", category=LprlnWarning):  # the page has the notes
+        threshold = None if over is None else table.threshold(over, last, asked)
+        periods = list(map(partial(views.Period.of, ids=ids), fits))
+        shown = [views.of_period(period, ids, questions + tested, digits) for period in periods]
+        for pair in ((periods[first], periods[second]) for first, second in pairs(len(fits))):
+            if pair[0].fitted.isin(pair[1].fitted).any():
+                shown.append(views.of_change(pair, ids, questions + in_percent, digits))
+    sign = _SIGNS.get(last.settings.currency or "")
     return {
-        "areas": [_area(row) | {"curve": curves.get(row.area)} for row in rows.itertuples()],
-        "statistics": columns[: len(named)],
-        "limits": [
-            {"income": income, "share": share, "count": count}
-            for income, share, count in zip_longest(incomes, shares, counts)
-        ],
-        "shapes": shapes,
+        "areas": [{"id": area, "name": name or area} for area, name in names.items()],
+        "statistics": list(offered.values()),
+        "views": shown,
+        "grid": grid,
+        "first_limit": min(grid, key=lambda limit: abs(float(limit) - 0.6 * typical)),
+        "over": threshold,
+        "sure": table.SURE,
         "unit": unit,
-        "income": settings.income(),
-        "money": [sign, ""] if sign else ["", f" {settings.currency or ''}".rstrip()],
-        "intervals": not settings.point,
-        "first_area": int(fitted.argmax()),
-        "first_limit": int(np.clip(round(0.6 * typical / step) - 1, 0, _LIMITS - 1)),
+        "income": last.settings.income(),
+        "money": [sign, ""] if sign else ["", f" {last.settings.currency or ''}".rstrip()],
+        "intervals": not last.settings.point,
     }

@@ -97,20 +97,20 @@ def test_an_index_says_that_it_includes_a_marked_area(fit):
 
 
 def test_the_report_has_the_mark(fit):
-    found = content(fit)["areas"]
-    assert [(one["note"], one["marked"]) for one in found[:2]] == [("tiny", True), ("", False)]
+    view = content(fit)["views"][0]
+    assert view["notes"][:2] == ["tiny", ""]
+    assert [one["marked"] for one in view["details"][:2]] == [True, False]
 
 
 @pytest.mark.site
 def test_the_mark_stands_beside_the_number_on_the_page(fit, browser, tmp_path):
     page = browser.new_page(offline=True)
-    page.goto(lprln.report(fit, tmp_path / "report.html").as_uri())
-    page.wait_for_selector("body[aria-busy=false]")
+    page.goto(lprln.report(fit, tmp_path / "report.html").as_uri() + "#area=1")
     assert page.inner_text("#value").endswith(": tiny")
     assert ["tiny" in row for row in page.locator("#rows tr").all_inner_texts()] == [1, 0, 0]
     with page.expect_download() as download:
         page.click("#download")
-    assert list(pd.read_csv(download.value.path())["note"].fillna("")) == ["tiny", "", ""]
+    assert list(pd.read_csv(download.value.path())["Cautions"].fillna("")) == ["tiny", "", ""]
     page.close()
 
 

@@ -17,12 +17,10 @@ def picture() -> None:
     with TemporaryDirectory() as folder, sync_playwright() as playwright:
         path = lprln.report(fit, Path(folder) / "a.html", boundaries=tracts, title="Louisville")
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_page(viewport={"width": 1000, "height": 760})
-        page.goto(path.as_uri())
-        page.select_option("#statistic", "share")
-        page.select_option("#area", index=30)
-        page.wait_for_selector("body[aria-busy=false]")
+        page = browser.new_page(viewport={"width": 1000, "height": 820})
+        page.goto(f"{path.as_uri()}#show=share&limit=30000&area=21111004100")
         page.screenshot(path=saved("readme.png"))
+        browser.close()
 
 
 def main() -> None:
