@@ -122,6 +122,11 @@ def segregation(
     chosen = None if draws is None else fitted.exported(draws)
     kept, dropped = select(fitted.rows, by, min_households, min_areas, require_mean, within)
     _caution(fitted.settings)
+    if within is not None and fitted.settings.model == "pooled":
+        warn(
+            "The part between groups turns on the pooling, which its interval does not allow for: "
+            "one pool understates it, and small pools overstate it. Try both with --pool."
+        )
     marks = _marks(fitted, kept)
 
     members = {str(name): rows.set_index("area") for name, rows in kept.groupby("region")}

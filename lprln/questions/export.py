@@ -1,7 +1,7 @@
 """Writing a table of results for a spreadsheet or a map."""
 
 import sqlite3
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import closing
 from importlib.util import find_spec
 from io import BytesIO
@@ -67,14 +67,16 @@ def _other_layers(path: Path) -> list[str]:
     return [name for (name,) in layers if name != _LAYER]
 
 
-def check(output: PathLike | None, boundaries: Any, *inputs: Any) -> None:
+def check(
+    output: PathLike | None, boundaries: Any, *inputs: Any, suffixes: Collection[str] = _WRITERS
+) -> None:
     """Refuse an output that cannot be written, or would destroy something, before any work."""
     suffix = "" if output is None else Path(output).suffix.lower()
     if output is not None:
         path = Path(output).expanduser()
         protect(path, boundaries, *inputs)
-        if suffix not in _WRITERS:
-            raise InputError(f"The output's name must end in one of {', '.join(_WRITERS)}: {path}.")
+        if suffix not in suffixes:
+            raise InputError(f"The output's name must end in one of {', '.join(suffixes)}: {path}.")
         if not path.parent.is_dir():
             raise InputError(f"There is no folder {path.parent} to write in.")
         if suffix == ".gpkg" and path.is_file() and (layers := _other_layers(path)):

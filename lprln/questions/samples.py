@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 from zipfile import BadZipFile
@@ -80,8 +81,11 @@ def _places(ids: pd.Series, areas: pd.Index) -> Array:
     codes, keys = pd.factorize(ids)
     known = {area.lstrip("0"): n for n, area in enumerate(areas) if area.isdecimal()}
     known |= {area: n for n, area in enumerate(areas)}
-    found = [known.get(key, known.get(spelled(key), -1)) for key in map(text, keys)]
-    places = np.array([*found, -1])[codes]
+    found = np.full(len(keys) + 1, -1)  # a blank's code is -1
+    for code, key in enumerate(map(text, keys)):
+        with suppress(InputError):  # an id that a spreadsheet has ruined is in no area
+            found[code] = known[key] if key in known else known.get(spelled(key), -1)
+    places = found[codes]
     unknown = [text(key) or "a blank" for key in ids[places < 0].unique()]
     if (places < 0).all():
         raise InputError(

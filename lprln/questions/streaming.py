@@ -15,7 +15,6 @@ import pandas as pd
 from lprln.errors import InputError
 from lprln.questions import export
 from lprln.runtime.files import PathLike, atomic, to_csv
-from lprln.runtime.protection import protect
 
 Parts = Iterable[pd.DataFrame]
 
@@ -110,14 +109,7 @@ def gathered(parts: Parts) -> Iterator[pd.DataFrame]:
 
 def check(output: PathLike | None, *inputs: Any) -> None:
     """Refuse an output that cannot be written, or would destroy something, before any work."""
-    if output is None:
-        return
-    path = Path(output).expanduser()
-    if path.suffix.lower() not in _WRITERS:
-        raise InputError(f"The output's name must end in one of {', '.join(_WRITERS)}: {path}.")
-    protect(path, *inputs)
-    if path.suffix.lower() != ".dta":
-        export.check(path, None)
+    export.check(output, None, *inputs, suffixes=_WRITERS)
 
 
 def is_csv(output: PathLike | None) -> bool:

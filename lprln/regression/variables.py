@@ -57,7 +57,9 @@ def _lengthened(wide: pd.DataFrame, name: str) -> pd.DataFrame:
         detail = re.fullmatch(f"(.+)_({'|'.join(_ERRORS)}|{_DETAILS})", column)
         if _LABELS.fullmatch(column.lower()) or (detail and detail[1] in wide):
             continue
-        if pd.to_numeric(wide[column], errors="coerce").isna().all():
+        cells = wide[column].dropna()
+        cells = cells[~cells.astype(str).str.strip().str.lower().isin(_MISSING)]
+        if not pd.to_numeric(cells, errors="coerce").notna().mean() >= 0.5:
             unused.append(column)
             continue
         own = {"area": ids[0], "estimate": column, "note": "note"}
@@ -67,7 +69,7 @@ def _lengthened(wide: pd.DataFrame, name: str) -> pd.DataFrame:
     if not parts:
         raise InputError(f"{name} has no column of numbers.")
     if unused:
-        warn(f"Not used, since they hold no numbers: {listing(unused)} in {name}.")
+        warn(f"Not used, since they are not numbers: {listing(unused)} in {name}.")
     return pd.concat(parts, ignore_index=True)
 
 

@@ -139,7 +139,7 @@ def test_records_come_back_untouched(folder, tmp_path, capsys, monkeypatch):
         ",tract,zip,balance,said",
         "1,1001000100,00501,-5.10,=1+1",
         '2,1400000US01001000200,NA,0.123456789012,"Zoë, a longer text"',
-        "3,elsewhere,,,",
+        "3,1.001E+09,,,",
         "4,,02134,7,-",
     ]
     (path := tmp_path / "mine.csv").write_text("\n".join(lines), encoding="utf-8")
