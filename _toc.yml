@@ -8,6 +8,7 @@ parts:
       - file: book/questions
       - file: book/change
       - file: book/registers
+      - file: book/analysis
   - caption: The paper
     numbered: 1
     chapters:

@@ -142,7 +142,9 @@ def regressions(model: str) -> None:
         given = pd.concat(covariates(model, group, year).assign(year=year) for year in TRACTS)
         given = given[given.area.isin(found.area)]
         known.append(given.assign(group=group))
-        own = pd.concat([found.query("tracts == 'own'"), given])
+        # The pooled model has shrunk the metros' Ginis toward each other, which an sd says.
+        marked = given.rename(columns={"se": "sd"}) if model == "pooled" else given
+        own = pd.concat([found.query("tracts == 'own'"), marked])
         tables = {str(year): rows for year, rows in own.groupby("year")}
         ginis = given.query("variable == 'gini'")
         tables["change"] = change(pd.concat([found.query("tracts == 'linked'"), ginis]))

@@ -1,0 +1,3 @@
+from book.recipes.analysis import main
+
+main()
