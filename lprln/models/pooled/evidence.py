@@ -15,7 +15,7 @@ from lprln.density.distribution import Distribution
 from lprln.estimates import Area
 from lprln.estimates.cautions import Caution
 from lprln.estimates.margins import sample_size
-from lprln.models.pooled.grid import Grid
+from lprln.models.pooled.grid import LARGE, Grid
 from lprln.runtime.arrays import Array, floats
 
 # The discrepancy between bins: an area's own depart from a smooth curve as those of a sample this
@@ -213,7 +213,7 @@ def gather(area: Area, grid: Grid, shares: Array) -> Evidence:
     known = area, rough, inside, group, published, size, cautions
     size, rows, targets, slack, excess, within = _within_groups(*known)
     noise = within / size + np.diag(slack + excess)
-    large = size > BETWEEN_BINS / 3
+    large = size > LARGE
     smooth_noise, smooth_size = noise, size  # as seen from the smooth density
     if large:
         smooth_noise = noise + within / grid.roughness

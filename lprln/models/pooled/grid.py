@@ -26,6 +26,10 @@ _TAIL = floats([1, 1.12, 1.25, 1.5, 1.8, 2.25, 3, 4, 6, 10, 20, np.inf])
 # In the development states of the public-use sample, a richer area's top bin is richer up to
 # about this multiple of its edge. Beyond it, the area's level has only this share of its effect.
 _TOP_BEND, _TOP_SLOPE = 1.4, 0.4
+# A large sample's mean is precise, and would put a rich far tail into that start of the bin. So
+# there the level has one weak effect on the whole bin, and the start has no term of its own.
+_LARGE_TOP_SLOPE = 0.6
+LARGE = 400  # the effective sample from which an area shows its own departures from a smooth curve
 _LAST_INDEX = 4.0
 # The logs of a GB2's peakedness and its lower and upper tail indices: a guess and its error.
 _SHAPE, _SHAPE_SD = np.log([2.0, 1.3, 3.0]), floats([0.4, 0.3, 0.25])
@@ -152,7 +156,7 @@ def _toward_average(
     return Distribution(smooth.knots, shares, smooth.tail_index)
 
 
-def _fit_reference(areas: Sequence[Area]) -> tuple[Distribution, float]:
+def _fit_reference(areas: Sequence[Area], bins: Array, sizes: Array) -> tuple[Distribution, float]:
     """A density near the average of the areas' bins, with a tail that gives their mean.
 
     Its roughness comes second. Where the source's is unknown, the bins' own departures show it.
@@ -162,8 +166,6 @@ def _fit_reference(areas: Sequence[Area]) -> tuple[Distribution, float]:
     knots, prior = areas[0].knots, areas[0].shape_prior
     cells = refine(knots, prior, 1 + any(len(area.bin_means) for area in areas))
     starts = np.searchsorted(cells, knots[:-1])
-    bins = floats([area.bins / area.bins.sum() for area in areas])  # type: ignore[union-attr]
-    sizes = floats([sample_size(b, a.bins_se) for b, a in zip(bins, areas, strict=True)])  # type: ignore[arg-type]
     weights = np.minimum(sizes, _REFERENCE_SIZE)
     average, size = weights @ bins / weights.sum(), weights.sum() ** 2 / (weights**2 @ (1 / sizes))
     weight = np.sqrt(min(size, _REFERENCE_SIZE))
@@ -201,7 +203,7 @@ def _fit_reference(areas: Sequence[Area]) -> tuple[Distribution, float]:
     return _toward_average(reference, starts, average, size / (size + 3 * roughness)), roughness
 
 
-def _basis(reference: Distribution, prior: ShapePrior | None) -> Array:
+def _basis(reference: Distribution, prior: ShapePrior | None, large: bool) -> Array:
     shares, knots = reference.shares, reference.knots
     rank = (shares.cumsum() - shares / 2).clip(1e-9, 1 - 1e-9)
     if prior:  # benefits and zeros shape the lowest bin, not the area's general level
@@ -210,13 +212,18 @@ def _basis(reference: Distribution, prior: ShapePrior | None) -> Array:
     else:  # nor does it shape the share with no income
         rank[:2] = shares[:2].sum() / 2
     score = ndtri(rank)
-    if prior:
+    if prior and large:
+        top = knots[:-1] >= prior.heaps[-1]
+        middle = np.average(score[top], weights=shares[top])
+        score[top] = middle + _LARGE_TOP_SLOPE * (score[top] - middle)
+    elif prior:
         bend = ndtri(reference.cdf(_TOP_BEND * prior.heaps[-1]).clip(max=1 - 1e-9))
         score = np.minimum(score, bend + _TOP_SLOPE * (score - bend))
     # Three terms of the upper tail rise with log income, each from its own percentile.
     origin = min(knots[0], 0)
     log = np.log(reference.bin_means() - origin)
     upper, high, highest = np.log(reference.quantile([0.85, 0.93, 0.99]) - origin)
+    reach = 0 if large else 2.4  # of incomes into the start of the top bin
     columns = [
         1.0 * score,
         0.5 * 6 * np.log1p(score**2 / 12),  # half the square, but slower far out in the tails
@@ -224,7 +231,7 @@ def _basis(reference: Distribution, prior: ShapePrior | None) -> Array:
         0.5 * (log - highest).clip(0),
         0.5 * (-1.3 - score).clip(0),
         1.0 * (knots[:-1] == knots[0]),
-        2.4 * np.tanh((log - upper).clip(0) / 0.7),  # how far into the top bin its incomes reach
+        reach * np.tanh((log - upper).clip(0) / 0.7),
         *(0.9 / _WAVES[:, None] * np.cos(np.pi * _WAVES[:, None] * rank)),
     ]
     return floats(np.transpose(columns))
@@ -234,12 +241,16 @@ def build(areas: Sequence[Area]) -> Grid:
     """The grid of a pool, whose areas with bins all have the same knots."""
     binned = [area for area in areas if area.bins is not None]
     if binned:
-        reference, roughness = _fit_reference(binned)
+        bins = floats([area.bins / area.bins.sum() for area in binned])  # type: ignore[union-attr]
+        sizes = floats([sample_size(b, a.bins_se) for b, a in zip(bins, binned, strict=True)])  # type: ignore[arg-type]
+        reference, roughness = _fit_reference(binned, bins, sizes)
+        large = bool(np.median(sizes) > LARGE)
     else:
         typical = [income for area in areas if (income := _typical_income(area)) > 0]
         # Shares and Ginis alone fix no unit, so any will do. Powers of two let pools share knots.
         scale = float(np.median(typical)) if typical else 50_000
         knots = 2 ** np.round(np.log2(scale)) * floats([0, 1 / 8, 4, np.inf])
         reference = _gb2(refine(knots), np.r_[np.log(1.35 * scale), _SHAPE])
-        roughness = _ROUGHNESS[0]
-    return Grid(reference, _basis(reference, binned[0].shape_prior if binned else None), roughness)
+        roughness, large = _ROUGHNESS[0], False
+    prior = binned[0].shape_prior if binned else None
+    return Grid(reference, _basis(reference, prior, large), roughness)
