@@ -2,7 +2,6 @@
 
 import json
 import re
-import shutil
 
 import geopandas as gpd
 import numpy as np
@@ -97,10 +96,14 @@ def content(html):
     return json.loads(re.search(r'type="application/json">(.*?)</script>', html)[1])
 
 
+def read(page, selector, what="innerText", nth=0):
+    return page.evaluate(f"document.querySelectorAll('{selector}')[{nth}].{what}")
+
+
 def agrees(page, selector, table, row=0):
     """Whether a text gives a row's estimate and interval, to the digits that it shows."""
-    text = page.inner_text(f"{selector} b >> nth={row}") + " "
-    text += re.findall(r"95% interval ([^)]*)", page.inner_text(selector))[row]
+    text = read(page, f"{selector} b", nth=row) + " "
+    text += re.findall(r"95% interval ([^)]*)", read(page, selector))[row]
     shown = re.findall(r"-?[\d.]+", re.sub("[,$]", "", text.replace("−", "-")))
     scale = 100 if table["statistic"].iloc[row].startswith("cdf_") else 1
     expected = scale * table[["estimate", "lower", "upper"]].to_numpy()[row]
@@ -116,9 +119,9 @@ def walk(page, fit, ids):
     """Choose, leave, come back and reload. The numbers are always those of the name shown."""
 
     def check(area, statistic):
-        page.wait_for_function("id => document.getElementById('area').value == id", arg=area)
-        assert page.inner_text("#name") == fit.areas.set_index("area")["name"][area]
-        assert page.input_value("#statistic") == statistic
+        assert read(page, "#area", "value") == area
+        assert read(page, "#name") == fit.areas.set_index("area")["name"][area]
+        assert read(page, "#statistic", "value") == statistic
         assert agrees(page, "#value", fit.table(statistic, areas=area))
 
     check(ids[2], "p20")
@@ -130,7 +133,9 @@ def walk(page, fit, ids):
     check(ids[4], "gini")
     page.reload()
     check(ids[4], "gini")
-    page.evaluate("history.go(-2)")
+    page.go_back()
+    check(ids[4], "p20")
+    page.go_back()
     check(ids[2], "p20")
 
 
@@ -140,20 +145,9 @@ def test_the_numbers_are_the_tables_from_a_link_and_after_back(opened, path, fit
 
 
 @pytest.mark.site
-def test_the_same_in_firefox(playwright, path, fit, ids):
-    if not (found := shutil.which("firefox-esr")):
-        pytest.skip("needs firefox-esr on PATH")
-    # Playwright drives a stock Firefox by WebDriver BiDi. With no DNS it cannot call home.
-    offline = {"network.dns.disabled": True}
-    firefox = playwright.firefox.launch(
-        channel="moz-firefox", executable_path=found, firefox_user_prefs=offline
-    )
-    try:
-        page = firefox.new_page()
-        page.goto(f"{path.as_uri()}#area={ids[2]}&show=p20")
-        walk(page, fit, ids)
-    finally:
-        firefox.close()
+def test_the_same_in_firefox(firefox, path, fit, ids):
+    firefox.goto(f"{path.as_uri()}#area={ids[2]}&show=p20")
+    walk(firefox, fit, ids)
 
 
 @pytest.mark.site

@@ -23,7 +23,7 @@ const measureOf = statistic => ({...statistic, parts: [[statistic.name, 1]]});
 function shareBelow(limit) {
   const named = namedLimits.find(({name}) => name == `cdf_${limit}`);
   if (named) {
-    const words = isNaN(limit) ? limit : money(+limit);
+    const words = isNaN(limit) ? limit.replace(/^[\d.]+%$/, "$& of the median") : money(+limit);
     return {...measureOf(named), words, label: `Share of ${named.unit} up to ${words}`};
   }
   const amount = +limit, above = grid.findIndex(income => income >= amount), words = money(amount);

@@ -47,7 +47,7 @@ function showPanel() {
   const against = place != WHOLE && hasWhole(view);
   const {probability} = figureOf(measure, view, place);
   fill("name", nameOf(place));
-  fill("value", titleOf(measure, view), ": ", sentence(measure, view, place));
+  fill("value", titleOf(measure, view), measure.tested ? " " : ": ", sentence(measure, view, place));
   fill("chance", view.between && probability != null && `A rise is ${likely(probability)}.`,
     measure.tested && ["The estimate is ", ...sentence(measure.tested, view, place), "."]);
   fill("against", against && [`${nameOf(WHOLE)}: `, ...sentence(measure, view, WHOLE)]);

@@ -56,7 +56,7 @@ function showTable() {
   const found = listed(), last = Math.ceil(found.length / ROWS) || 1, page = clamp(parseInt(state.page) || 1, 1, last);
   const start = printing ? 0 : ROWS * (page - 1), places = printing ? found : found.slice(start, start + ROWS);
 
-  fill("table-title", ["Each area", currentView().label.replace("Change", "change")].filter(Boolean).join(", "));
+  fill("table-title", titleOf({label: "Each area"}, currentView()));
   fill("headings", heading("name", "Area"), columns.map(({key, measure, attributes}) => heading(key, measure.label, attributes)));
   fill("rows", places.map(place => areaRow(place, columns, currentView())));
   fill("shown", found.length ? `${digits(start + 1)} to ${digits(start + places.length)} of ${digits(found.length)}` : "No area",

@@ -32,7 +32,7 @@ const verdict = chance => chance >= content.sure ? "Yes" : chance + content.sure
 function described(measure, view, place) {
   const {estimate, lower, upper, probability, note} = figureOf(measure, view, place);
   const write = value => written(measure, value, view.between);
-  if (measure.tested && probability != null) return {value: verdict(probability), range: likely(probability), note};
+  if (measure.tested && probability != null) return {value: verdict(probability), range: `yes is ${likely(probability)}`, note};
   const range = lower == null ? "" : write(lower) + (upper == null ? " or more" : ` to ${write(upper)}`);
   return {value: write(measure.tested ? null : estimate), range, note};
 }
@@ -50,4 +50,7 @@ function cell(measure, view, place, attributes = {}) {
   return html("td", attributes, value, range && html("small", {}, range), note && html("small", {}, html("mark", {}, note)));
 }
 
-const titleOf = (measure, view) => [measure.label, view.label.replace("Change", "change")].filter(Boolean).join(", ");
+function titleOf({label, tested}, view) {
+  if (!view.label) return label;
+  return tested ? `${view.label}. ${label}` : `${label}, ${view.label.replace("Change", "change")}`;
+}
