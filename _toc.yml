@@ -6,6 +6,7 @@ parts:
       - file: book/own-data
       - file: book/neighbourhoods
       - file: book/questions
+      - file: book/low-income
       - file: book/change
       - file: book/registers
       - file: book/analysis

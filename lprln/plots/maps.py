@@ -89,7 +89,7 @@ def choropleth(results: Fit | pd.DataFrame, statistic: str, boundaries: Any) -> 
         chance, over = rows["probability"], rows.attrs.get("over")
         verdicts = np.select([chance >= SURE, chance + SURE > 1, chance >= 0], [2, 1, 0], np.nan)
         question = "Over the threshold?" if over is None else f"At least {over:,.10g}?"
-        panels[1] = pd.Series(verdicts), "YlGnBu", Normalize(-0.5, 2.5), question
+        panels[1] = pd.Series(verdicts), "crest", Normalize(-0.5, 2.5), question
     if width.isna().all():  # a point estimate has no interval to map
         panels = panels[:1]
     size = (3.5 * len(panels), 3.8)
