@@ -17,7 +17,7 @@ BROOKLYN = "36047"
 
 def release(year: int, county: str = "") -> pd.DataFrame:
     """The estimates of the city's tracts, or of one borough's."""
-    table = lprln.read(data(f"tracts/nyc-{year}"))
+    table = lprln.read(data(f"tracts/nyc-{year}/ACSST5Y{year}.S1901-Data.csv"))
     return table[table["area"].astype(str).str.startswith(county)]
 
 
