@@ -1,7 +1,7 @@
 """Draws of any statistic, a chunk of areas at a time."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -113,7 +113,7 @@ def answer(
     sizes = next((one.sizes for one in wanted if one.sizes), None)
     for j, row, households, rng in populations(stored, rows, stream, turnover):
         counts = _household_counts(row, households, turnover, rng) if any_count else None
-        joint = sizes and sizes.joint(row["area"], households, stored.settings.seed, stream)
+        joint: Any = sizes and sizes.joint(row["area"], households, stored.settings.seed, stream)
         shares: dict[bytes, tuple[Array, float]] = {}  # a share and its count are found once
         for s, statistic in enumerate(wanted):
             if s not in limits:

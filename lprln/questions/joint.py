@@ -102,7 +102,8 @@ class Joint:
         cells = sizes.table * sizes.factors[at]
         self._cells = cells = cells / (RANKS * cells.sum(axis=1, keepdims=True))
         self._mix = mix = cells.sum(axis=0)
-        self._households, self._strength, self._known = households, sizes.strength, {}
+        self._households, self._strength = households, sizes.strength
+        self._known: dict[bytes, tuple[Array, float]] = {}
         persons = PERSONS if sizes.persons else np.ones(len(PERSONS))
         self._weights = persons / (mix @ persons)
         # The normal equations for the effects of size; the last term makes their mean zero.

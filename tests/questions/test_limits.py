@@ -1,5 +1,6 @@
 """Limits as people type them, and as they are published."""
 
+import re
 import warnings
 import zipfile
 
@@ -158,7 +159,7 @@ def test_a_workbook_whose_date_is_padded_as_huds_is(fit, tmp_path, capsys):
     with zipfile.ZipFile(plain) as old, zipfile.ZipFile(padded, "w") as new:
         for name in old.namelist():
             content = old.read(name)
-            new.writestr(name, content.replace(b'W3CDTF">20', b'W3CDTF"> 20'))
+            new.writestr(name, re.sub(rb'(W3CDTF">)[\d-]{10}', rb"\g<1>2024- 3-09", content))
     assert_limits(fit, padded, low=[41_000, 41_000, 44_000])
     fit.save(tmp_path / "fit")
     assert main(["table", str(tmp_path / "fit"), "--below", str(padded)]) == 0

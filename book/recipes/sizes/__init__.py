@@ -6,6 +6,7 @@ real households of the evaluation states, and `counties` compares with HUD's own
 
 import warnings
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -188,7 +189,11 @@ def counties() -> None:
     fit = lprln.fit(data("counties/2021/ACSST5Y2021.S1901-Data.csv"), "pooled")
     chas = pd.read_csv(data("hud/chas-2017-2021.csv"), dtype={"GEOID": str}).set_index("GEOID")
     chas = chas[(chas["households"] >= 10_000) & chas.index.isin(fit.areas["area"])]
-    options = {"below": data("hud/limits-2021.csv"), "areas": list(chas.index), "wide": True}
+    options: dict[str, Any] = {
+        "below": data("hud/limits-2021.csv"),
+        "areas": list(chas.index),
+        "wide": True,
+    }
     sized = fit.table(sizes=data("counties/2021/household-sizes.csv"), **options).set_index("area")
     plain = fit.table(**options).set_index("area")
     errors = {}
