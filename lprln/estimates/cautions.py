@@ -175,6 +175,11 @@ KINDS = {
         "The fits are by different models, which differ even where the incomes do not.",
         "different models",
     ),
+    "same_estimates": Kind(
+        "Both fits are of the same estimates, so only the methods differ. The intervals take them "
+        "for two surveys, and are too wide.",
+        "same estimates",
+    ),
     "scales": Kind(
         "{why}: check that both are in the same units, such as annual and not monthly incomes.",
         "units may differ",
