@@ -64,6 +64,11 @@ def kinds(use: str | Iterable[str] | None) -> tuple[str, ...]:
     return tuple(kind for kind in KINDS if kind in chosen)
 
 
+def is_small(geography: pd.Series) -> bool:
+    """Whether there are tracts or block groups, which are redrawn and have no one-year tables."""
+    return bool(geography.isin(_LEVELS).any())
+
+
 def peers(geography: pd.Series) -> pd.Series:
     """Which areas belong to the input's main level, unlike a county row among tracts.
 

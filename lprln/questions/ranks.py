@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import rankdata
 
+from lprln.estimates import is_small, peers
 from lprln.questions.answers import in_batches
 from lprln.questions.vocabulary import Statistic
 from lprln.runtime.arrays import Array
@@ -39,9 +40,12 @@ def ranks(
     """`COLUMNS` for each area and statistic in turn, with 1 the highest.
 
     The rank is that of the estimate, and the interval is widened to hold it. `draws_of` some rows
-    and statistics gives that many `draws` of each. A blank or a total of other areas has no rank.
+    and statistics gives that many `draws` of each. A blank has no rank, nor has a total of other
+    areas, or a larger area among tracts.
     """
-    ranked = np.isfinite(estimates) & (rows["geography"] != "total").to_numpy()[:, None]
+    levels = rows["geography"]
+    alike = peers(levels) if is_small(levels) else levels != "total"
+    ranked = np.isfinite(estimates) & alike.to_numpy()[:, None]
     out = np.full((*estimates.shape, len(COLUMNS)), np.nan)
     for s, among in enumerate(ranked.T):
         out[among, s, 0] = rankdata(-estimates[among, s], method="min")

@@ -72,3 +72,21 @@ def test_point_estimates_have_no_interval(county):
     found = lprln.compare(*(fitted(county, year, model="prln") for year in (2010, 2015)))
     assert found["estimate"].notna().all()
     assert found["probability"].isna().all()
+
+
+def test_one_survey_is_not_taken_for_two(county, tmp_path):
+    fit = fitted(county, 2015, output=tmp_path)
+    for other in (fit, tmp_path):
+        found = lprln.compare(tmp_path, other, "p50,gini,cdf_30000")
+        assert (found[["estimate", "sd", "lower", "upper"]] == 0).all(axis=None)
+    again = fitted(county, 2015, draws=800).in_dollars(2020)
+    assert lprln.compare(fit, again, "p50")["note"].str.contains("same estimates").all()
+    richer = county.assign(estimate=county["estimate"].mask(county["statistic"] == "mean", 9e4))
+    assert "same estimates" not in lprln.compare(fit, fitted(richer, 2015), "p50").to_csv()
+
+
+def test_a_city_is_not_ranked_among_its_tracts(county):
+    levels = np.where(county["area"] == "99001000100", "place", "tract")
+    fits = [fitted(county.assign(geography=levels), year, model="prln") for year in (2010, 2015)]
+    for found in (lprln.compare(*fits, "p50", rank=True), fits[0].table("p50", rank=True)):
+        assert list(found["area"][found["rank"].isna()]) == ["99001000100"]
