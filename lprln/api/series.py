@@ -9,7 +9,8 @@ from lprln.errors import check_count
 from lprln.estimates.cautions import warn_of
 from lprln.fitting.series import join
 from lprln.runtime.files import PathLike
-from lprln.storage.stored import contents
+from lprln.storage.series import by_year, is_series
+from lprln.storage.stored import Stored, contents
 
 
 def series(
@@ -28,7 +29,8 @@ def series(
     fits : list of Fit, or of their folders
         Two or more, by any model, each of which knows its year. Their estimates are fitted again
         by the pooled model. Periods may overlap, leave gaps, differ in their bins and lack some
-        areas. Merge areas, or carry them over a redrawing, with `Fit.combine` first.
+        areas. Merge areas, or carry them over a redrawing, with `Fit.combine` first. A series
+        stands for all its periods, so that a new release can be added to it.
     seed, jobs, scheduler, progress
         As for `fit`.
     output : path, optional
@@ -52,7 +54,9 @@ def series(
     check_count("seed", seed, 0)
     if isinstance(fits, Fit | str | os.PathLike):
         fits = [fits]
-    given = [contents(fit) for fit in (fits.values() if isinstance(fits, Mapping) else fits)]
+    given: list[Stored] = []
+    for fit in fits.values() if isinstance(fits, Mapping) else fits:
+        given += by_year(fit).values() if is_series(fit) else [contents(fit)]
     joined = join(given, int(seed), output, progress, jobs=jobs, scheduler=scheduler)
     cautions: dict[str, tuple] = {}
     for fit in joined.values():

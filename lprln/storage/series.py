@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from lprln.errors import InputError
+from lprln.errors import InputError, warn
 from lprln.runtime.files import PathLike, output_folder, write_json
 from lprln.runtime.protection import holds_fit
 from lprln.storage.folder import SERIES
@@ -23,6 +23,11 @@ def _listed(folder: Path) -> dict[str, Any]:
         ) from None
 
 
+def _of_a_series(folder: Path) -> bool:
+    record = folder / "run.json"
+    return record.is_file() and b'"series": {' in record.read_bytes()
+
+
 def folders(output: PathLike, years: Iterable[int]) -> list[Path]:
     """The years' folders, unless writing them would destroy anything but an earlier series."""
     folder = output_folder(output)
@@ -32,7 +37,7 @@ def folders(output: PathLike, years: Iterable[int]) -> list[Path]:
         _listed(folder)
     paths = [folder / str(year) for year in years]
     for path in paths:
-        if (path / "run.json").exists() and b'"series"' not in (path / "run.json").read_bytes():
+        if (path / "run.json").exists() and not _of_a_series(path):
             raise InputError(
                 f"{path} holds another fit, which would be lost: choose another output."
             )
@@ -44,6 +49,10 @@ def save(fits: Mapping[int, Stored], output: PathLike) -> dict[int, Stored]:
     for path, fit in zip(folders(output, fits), fits.values(), strict=True):
         fit.save(path)
     write_json(fit.record["series"], Path(output).expanduser() / SERIES)
+    others = Path(output).expanduser().glob("[0-9][0-9][0-9][0-9]")
+    for path in sorted(others):
+        if int(path.name) not in fits and _of_a_series(path):
+            warn(f"{path} is left from an earlier series, and does not go with this one.")
     return by_year(output)
 
 

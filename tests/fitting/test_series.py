@@ -93,6 +93,9 @@ def test_a_redrawing_is_noticed():
     given = [release(2019, without=["1"], model="prln"), release(2024, without=["2"], model="prln")]
     with pytest.warns(lprln.LprlnWarning, match="redrawn in 2020, and 2 ids"):
         lprln.series(given)
+    carried = given[0].combine({str(n): str(n) for n in range(2, 13)})
+    with pytest.warns(lprln.LprlnWarning, match="check that lprln combine carried"):
+        lprln.series([carried, given[1]])
 
 
 def test_full_counts_pass_through():
@@ -130,3 +133,62 @@ def test_its_own_inputs_are_not_replaced(fits, tmp_path):
         fit.save(tmp_path / str(fit.settings["year"]))
     with pytest.raises(lprln.InputError, match="would be lost"):
         lprln.series([tmp_path / "2014", tmp_path / "2019"], output=tmp_path)
+
+
+def points(year, change=lambda table: table, **facts):
+    """A PRLN fit of the first four areas."""
+    table = survey(CITY, np.random.default_rng(year))[0].query("area in ['1', '2', '3', '4']")
+    return lprln.fit(lprln.read(change(table), year=year, **facts), "prln")
+
+
+def test_the_pooled_model_decides_what_is_skipped():
+    def odd(table):
+        table = table.query("not (area == '1' and statistic == 'bin')")
+        return table.query("not (area == '2' and statistic == 'households')").assign(
+            moe=table["moe"].mask(table["area"] == "2")
+        )
+
+    given = [points(2014, odd), points(2019)]
+    assert list(given[0].areas["status"]) == ["skipped", "ok", "ok", "ok"]
+    areas = lprln.series(given)[2014].areas
+    assert list(areas["status"]) == ["ok", "skipped", "ok", "ok"]
+    assert "margin" in areas["notes"][1]
+    bare = points(2014, lambda table: table.query("statistic == 'bin'").assign(moe=np.nan))
+    with pytest.raises(lprln.InputError, match=r"no area of the fit of 2014.*margin"):
+        lprln.series([bare, given[1]])
+
+
+def test_a_count_by_prln_is_not_given_intervals_of_no_width():
+    counted = lprln.fit(points(2014).estimates, "prln", full_count=True)
+    with pytest.raises(lprln.InputError, match="full count of 2014"):
+        lprln.series([counted, points(2019)])
+
+
+def test_a_mixture_is_refused_though_one_group_has_estimates(fits):
+    wards = {str(n): "alone" if n == 1 else "rest" for n in range(1, 13)}
+    with pytest.raises(lprln.InputError, match="without --method mixture"):
+        lprln.series([fits[0].combine(wards, method="mixture"), fits[1].combine(wards)])
+
+
+def test_one_level_under_two_names_is_one_pool():
+    later = points(2019, lambda table: table.query("area != '1'").assign(geography="ward"))
+    given = [points(2014, lambda table: table.assign(geography="tract")), later]
+    levels = series.releases.levels([fit._stored for fit in given])
+    assert levels == dict.fromkeys("1234", "ward")
+
+
+def test_what_a_series_sets_aside_is_said():
+    table = lprln.read(points(2019).estimates, year=2019, universe="families")
+    alone = lprln.fit(table, "pooled", pool="none", target="sample", draws=100)
+    with pytest.warns(lprln.LprlnWarning) as caught:
+        lprln.series([points(2014), alone])
+    said = " ".join(str(one.message) for one in caught)
+    assert all(words in said for words in ("(families)", "and not none", "not the sample's"))
+
+
+def test_a_series_takes_a_new_release_and_warns_of_a_dropped_one(tmp_path):
+    given = [points(year) for year in (2009, 2014, 2019)]
+    lprln.series(given[:2], output=tmp_path)
+    assert list(lprln.series([tmp_path, given[2]], output=tmp_path)) == [2009, 2014, 2019]
+    with pytest.warns(lprln.LprlnWarning, match="2009 is left from an earlier series"):
+        lprln.series(given[1:], output=tmp_path)

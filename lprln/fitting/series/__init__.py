@@ -11,10 +11,12 @@ import numpy as np
 import pandas as pd
 
 from lprln import __version__
+from lprln.errors import InputError
 from lprln.estimates import Rows
+from lprln.estimates.cautions import sentences
 from lprln.fitting import pools
 from lprln.fitting.series import releases
-from lprln.fitting.series.tasks import Member, fit_members, learn_pool
+from lprln.fitting.series.tasks import Member, fit_members, learn_pool, skipped
 from lprln.fitting.tasks import Task
 from lprln.models.base import Settings
 from lprln.models.series import History, Period
@@ -36,14 +38,24 @@ def _members(fits: Sequence[Stored], settings: Sequence[Settings]) -> list[Membe
     results: dict[str, dict] = {area: {} for fit in reversed(fits) for area in fit.rows.index}
     surveyed, counted = defaultdict[str, dict](dict), defaultdict[str, dict](dict)
     for t, (fit, own) in enumerate(zip(fits, settings, strict=True)):
-        for row in fit.rows.to_dict("records"):
-            results[row["area"]][t] = AreaResult.of(row)
-            if row["exact"] and row["status"] != "skipped":
-                counted[row["area"]][t] = fit.distribution(row["area"])
-        for area in Task(Rows.of(fit.estimates), own).areas():
-            result = results[area.id][t]
-            if not (area.skip or result.exact or result.status == "skipped"):
-                surveyed[area.id][t] = area
+        checked = {area.id: area for area in Task(Rows.of(fit.estimates), own).areas()}
+        for name, row in zip(fit.rows.index, fit.rows.to_dict("records"), strict=True):
+            result, area = AreaResult.of(row), checked.get(name)
+            fitted = result.status != "skipped"
+            # The pooled model takes areas that another skipped, but needs margins as PRLN does not.
+            if result.exact and fitted:
+                counted[name][t] = fit.distribution(name)
+            elif area and not (area.skip or result.exact):
+                surveyed[name][t] = area
+            elif fitted:
+                result = skipped(result, area.skip if area else "no usable estimates")
+            results[name][t] = result
+        if not any(t in periods for periods in (*surveyed.values(), *counted.values())):
+            first = results[fit.rows.index[0]][t]
+            raise InputError(
+                f"A series can use no area of the fit of {own.year}. Of {first.area}: "
+                f"{sentences(first.cautions)}."
+            )
     members = []
     for name, own_results in results.items():
         splits = floats(
@@ -53,10 +65,11 @@ def _members(fits: Sequence[Stored], settings: Sequence[Settings]) -> list[Membe
     return members
 
 
-def _pools(members: Sequence[Member], pool: str | None) -> list[list[Member]]:
+def _pools(
+    members: Sequence[Member], levels: dict[str, str], pool: str | None
+) -> list[list[Member]]:
     """The pools of a fit, parted again where some areas' bins are not the others'."""
-    levels = [member.results[max(member.results)].geography for member in members]
-    table = pd.DataFrame({"area": [member.id for member in members], "geography": levels})
+    table = pd.DataFrame(levels.items(), columns=["area", "geography"])
     numbers = pools.form(table, np.arange(len(table) + 1), pool)
 
     def bins(member: Member) -> Iterator[tuple[int, tuple]]:
@@ -82,7 +95,8 @@ def _chunks(
     progress: bool,
 ) -> Iterator[dict[int, Chunk]]:
     """Learn from the pools that some batches of areas need, and then fit each batch."""
-    wanted, learned = {member.id for batch in batches for member in batch}, {}
+    wanted = {member.id for batch in batches for member in batch}
+    learned: dict[str, Any] = {}
     groups = [group for group in groups if any(member.id in wanted for member in group)]
     with progress_bar(len(groups), "Learning", "pools", progress and bool(groups)) as bar:
         tasks = ((group, periods, settings[0]) for group in groups)
@@ -145,7 +159,7 @@ def _refitted(
 
         missing = [j for j in range(len(batches)) if not (stores and saved(j))]
         runner |= {"processes": len(missing) * size * len(fits) >= _LARGE}
-        groups = _pools(members, settings[0].pool)
+        groups = _pools(members, releases.levels(fits), settings[0].pool)
         made = _chunks([batches[j] for j in missing], groups, periods, settings, runner, progress)
         for chunks, j in zip(stack.enter_context(closing(made)), missing, strict=True):  # type: ignore[type-var]
             for t, chunk in chunks.items():

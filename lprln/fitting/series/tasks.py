@@ -16,7 +16,7 @@ from lprln.runtime.streams import generator
 from lprln.storage import chunks
 from lprln.storage.results import AreaResult
 
-_OF_ANOTHER_MODEL = ("point_mass", "uncorrected", "outlier")
+_OF_ANOTHER_MODEL = ("skipped", "point_mass", "uncorrected", "outlier")
 
 
 class Member(NamedTuple):
@@ -56,8 +56,10 @@ def _refitted(member: Member, period: int, draws: Draws) -> AreaResult:
 def _fit_member(
     member: Member, learned: Any, settings: Sequence[Settings]
 ) -> dict[int, tuple[AreaResult, chunks.Packed | None]]:
-    rng, found = generator(settings[0].seed, member.id, "draws"), {}
-    why = "no usable estimates"
+    rng = generator(settings[0].seed, member.id, "draws")
+    found: dict[int, tuple[AreaResult, chunks.Packed | None]] = {
+        t: (result, None) for t, result in member.results.items()
+    }
     for t, draws in member.counted.items():
         shuffled = draws[rng.permutation(settings[t].draws) % draws.shape[0]]
         found[t] = member.results[t], chunks.pack(shuffled, member.results[t], settings[t])
@@ -69,15 +71,13 @@ def _fit_member(
                 result = _refitted(member, t, fresh)
                 found[t] = result, chunks.pack(fresh.distribution, result, settings[t])
     except FAILURES as error:
-        why = f"the fit failed ({error})"
-    skipped = {
-        t: (result if result.status == "skipped" else _skipped(result, why), None)
-        for t, result in member.results.items()
-    }
-    return skipped | found
+        for t in member.history.areas:
+            found[t] = skipped(member.results[t], f"the fit failed ({error})"), None
+    return found
 
 
-def _skipped(result: AreaResult, why: str) -> AreaResult:
+def skipped(result: AreaResult, why: str) -> AreaResult:
+    """The result of an area that the series cannot fit."""
     return replace(result, cautions=(Caution("skipped", why=why), *result.cautions))
 
 
