@@ -3,14 +3,8 @@
 import pandas as pd
 
 from lprln.errors import InputError
-from lprln.reading import grids
-from lprln.reading.grids import key, strings
+from lprln.reading.grids import key, strings, tables
 from lprln.runtime.files import PathLike
-
-
-def read_cells(path: PathLike) -> pd.DataFrame:
-    """The first table in a file, as text."""
-    return grids.tables(path)[0].cells
 
 
 def as_delineation(cells: pd.DataFrame) -> pd.DataFrame | None:
@@ -35,7 +29,7 @@ def read_delineation(path: PathLike) -> pd.DataFrame:
 
     The file is the Census Bureau's "List 1", as a workbook or as CSV, or has those three columns.
     """
-    table = as_delineation(read_cells(path))
+    table = as_delineation(tables(path)[0].cells)
     if table is None or table.empty:
         raise InputError(
             f"{path} is not a delineation of metropolitan areas: expected the columns "

@@ -15,7 +15,7 @@ _SLACK = 0.03  # how far rounded per cents, or counts from another sample, may b
 def edges(low: np.ndarray, high: np.ndarray, bins: np.ndarray) -> np.ndarray:
     """One table's ranges, with an open start filled in and the gaps of rounding closed."""
     low = np.where(np.isnan(low), np.where(high <= 0, -np.inf, 0), low)
-    if (high == 0).any():  # after a bin of no income
+    if 0 in high and 1 not in high:  # after a bin of no income
         low[low == 1] = 0
     high = high + ((high % 10 == 9) & np.isin(high + 1, low) & ~np.isin(high, low))  # to 14,999
     low = low - ((low.clip(0) % 10 == 1) & np.isin(low - 1, high) & ~np.isin(low, high))

@@ -43,7 +43,7 @@ AMOUNTS = ("mean", "total", "quantile", "share_mean")  # the statistics that are
 
 _LONGEST = 400
 _MONEY = re.compile(
-    r"r?\$|[€£¥₹]|\b(?:usd|eur|euros?|dollars?|gbp|chf|cad|aud|kr)\b"
+    r"r?\$|[€£¥₹]|\b(?:usd|eur|euros?|dollars?|pounds|yen|gbp|chf|cad|aud|kr)\b"
     r"|\b(?:r[smp]?|zar|ksh)(?= \d)"
 )
 _DATES = re.compile(r"in the past 12 months|in (\d{4}) inflation.adjusted|\bin (19|20)\d\d\b")
@@ -61,7 +61,12 @@ _NONE = {r"\b(negative|loss(es)?)\b": (-inf, 0.0), r"\b(no|nil|zero) income\b": 
 _PERCENTILE = re.compile(r"\bp ([\d.]+)|\b([\d.]+)(?:st|nd|rd|th)? percentile|percentile ([\d.]+)")
 _LEVELS = re.compile(r"\bp ([\d.]+) ?(?:to|-)? ?p ([\d.]+)")
 _CONFIDENCE = re.compile(r"\b([5-9]\d) ?% ?(?=moe|margin)|(?<=moe) (9\d)\b%?")
-_THOUSANDS = re.compile(r"\bthousands?\b|\b000s?\b")
+_SCALE = re.compile(r"\b(thousand|million|000)s?\b")
+# Words that change what a figure is, and so may not be passed over even in brackets.
+_DECISIVE = re.compile(
+    r"\b(billions?|[bm]n|mio|mln|[km]|lakhs?|crores?|hundreds|log|capita|hour(ly)?|da(y|ily)"
+    r"|change|growth|rank|ratio|(fe)?males?|(wo)?men)\b"
+)
 _UNSTATED = re.compile(
     r"not (stated|applicable|reported|known)|partial income stated|unspecified|no response"
 )
@@ -125,11 +130,15 @@ def normal(text: str) -> str:
 
 
 def _amount(digits: str, unit: str | None, upper: bool = False) -> float:
-    """An edge, with 14,999 and 14.9k taken for 15,000, and 10,001 for 10,000."""
+    """An edge, with 14,999 and 14.9k taken for 15,000, and 10,001 for 10,000.
+
+    Whether a small one such as 9 or 21 is meant so, only its neighbours can tell: see `bins.edges`.
+    """
     value = float(digits)
-    if upper and (re.search(r"\.9+$", digits) or (not unit and value % 10 == 9)):
+    last_digit = value % 10 if value >= 99 and not unit else None
+    if upper and (re.search(r"\.9+$", digits) or last_digit == 9):
         value = ceil(value + 1e-6)
-    elif not upper and not unit and (digits.endswith(".01") or value % 10 == 1):
+    elif not upper and ((digits.endswith(".01") and not unit) or last_digit == 1):
         value = floor(value - 1e-6)
     return round(value * _UNITS.get(unit or "", 1.0), 6)
 
@@ -152,6 +161,8 @@ def _span(text: str) -> tuple[tuple[float, float | None], str] | None:
         if not found[2] and float(digits) >= float(found[3]):  # 500-1k, unlike 10-15k
             unit = None
         low, high = _amount(digits, unit), _amount(found[3], found[4], upper=True)
+        if low == 1 and high >= 50:
+            low = 0
         years = 1900 < low < high < low + 12
         return None if years or low >= high else ((low, high), rest)
     for words, span in _NONE.items():
@@ -171,8 +182,9 @@ def has_range(label: str, least: float = 1000) -> bool:
 
 
 def names_quantile(label: str) -> bool:
-    """Whether a label may be a percentile or a threshold, whatever else it says."""
+    """Whether a label may be a percentile, a threshold or a share, whatever else it says."""
     words = r"(centil|d[eé]cil|quantil|quartil|quintil|threshold)|^\D*\b[dpq] \d\d?\b\D*$"
+    words += r"|^([1-9][05])(th| ?%)?$|\b(top|bottom|lowest|highest|poorest|richest) \d\d? ?%"
     return bool(re.search(words, normal(label)))
 
 
@@ -181,10 +193,13 @@ def _words(text: str) -> set[str]:
 
 
 def _aside(found: re.Match[str]) -> str:
-    """Keep what is in brackets only if it can be understood."""
-    text = _THOUSANDS.sub("", part_of(_CONFIDENCE.sub("", found[0]))[1])
+    """Keep what is in brackets only if it can be understood, or must be."""
+    text = _SCALE.sub("", part_of(_CONFIDENCE.sub("", found[0]))[1])
     second = _span(text) and _span(found.string[: found.start()])  # the same range, by the year
-    return f" {found[0]} " if (_words(text) <= _KNOWN or _span(text)) and not second else " "
+    needed = _DECISIVE.search(text) or _SCALE.search(found[0])
+    return (
+        f" {found[0]} " if (_words(text) <= _KNOWN or _span(text) or needed) and not second else " "
+    )
 
 
 def part_of(text: str) -> tuple[str, str]:
@@ -218,9 +233,7 @@ def _item(text: str, money: bool) -> Item | None:
     level = _PERCENTILE.search(text := _LEVELS.sub(" ", text))
     text, unstated = _UNSTATED.subn(" ", " ".join(_PERCENTILE.sub(" ", text).split()))
     span, text = ((0.0, 0.0), "") if money and text == "0" else _span(text) or (None, text)
-    words = _words(
-        _THOUSANDS.sub("", text) if not span or re.search("bin|aggregate", text) else text
-    )
+    words = _words(_SCALE.sub("", text) if not span or re.search("bin|aggregate", text) else text)
     named = [item for item, own in _STATISTICS.items() if words & own]
     if not words <= _KNOWN or len(named) + bool(level) + bool(unstated) > 1:
         return None
@@ -265,7 +278,8 @@ def parse(label: str) -> Label | None:
     part, text = part_of(_CONFIDENCE.sub(" ", text))
     if not (item := _item(" ".join(text.split()), bool(money))):
         return None
-    scale = 1000.0 if re.search(r"thousands|(?<!\d )(thousand|\b000s?)\b", text) else 1.0
+    scaled = re.search(r"(thousand|million)s|(?<!\d )(?<!\d)(thousand|million|\b000s?)\b", text)
+    scale = _UNITS.get(scaled[1] or scaled[2], 1e3) if scaled else 1.0
     if part in ("PM", "PS") and item.statistic in AMOUNTS:
         part = "R" + part[1]
     if confidence:
@@ -281,6 +295,8 @@ def parse(label: str) -> Label | None:
 def _mended(word: str) -> str:
     if re.fullmatch("m.e|.oe|mo.", word):
         return "moe"
+    if word in ("lower", "upper", "earnings"):  # which are no slips for owner, per and earning
+        return word
     return next(iter(get_close_matches(word, _SPELLINGS, 1, 0.74)), word)
 
 
@@ -319,7 +335,8 @@ def describe(label: Label) -> str:
         words = f"{2 * NormalDist().cdf(1 / label.scale) - 1:.0%} {words}"
     endings = {
         " in per cent": part[0] == "P" and statistic != "share",
-        " in thousands": label.scale > 1,
+        " in thousands": 1 < label.scale <= 1e3,
+        " in millions": label.scale > 1e3,
         f" for: {label.universe}": label.universe not in (None, "households"),
     }
     words += "".join(ending for ending, holds in endings.items() if holds)

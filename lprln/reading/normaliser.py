@@ -17,6 +17,7 @@ COLUMNS = ("area", "statistic", "from", "to", "estimate", "moe", "name", "geogra
 STATISTICS = ("households", "bin", "mean", "total", "quantile", "share", "gini", "share_mean")
 _ORDER = pd.CategoricalDtype([*STATISTICS, "unstated"], ordered=True)
 _ITEM = ["statistic", "from", "to"]
+_NO_FIGURE = (-99, -997, -998, -999, -9999, -99999, -999999)  # as surveys and offices code it
 
 
 class Long(NamedTuple):
@@ -62,7 +63,7 @@ def join(parts: Sequence[Long]) -> Long:
 
 def _standard(lines: pd.DataFrame) -> pd.DataFrame:
     """The lines with edges and levels written one way, and a number for each table's `item`."""
-    lines = lines.astype({"statistic": _ORDER})
+    lines = lines.astype({"statistic": _ORDER}).reset_index(drop=True)
     ends = lines[["from", "to"]].to_numpy(float, copy=True)
     ranged = lines["statistic"].isin(("mean", "total")) & np.isfinite(ends).any(axis=1)
     ranged |= lines["statistic"] == "bin"
@@ -82,7 +83,7 @@ def _clashes(long: Long, at: np.ndarray, other: np.ndarray) -> None:
     if lines["source"].nunique() > 1 or 2 * len(set(area)) >= len(long.areas):
         raise InputError(
             f"Area {first} has two different values for {lines['name'].iloc[0]} in {where}: are "
-            "they of different years, surveys or groups?"
+            "they of different years, surveys or groups, or of two areas with one name?"
         )
     warn(f"Left out rows of {where} that contradict each other, as in area {first}.")
 
@@ -141,7 +142,9 @@ def _gather(long: Long) -> pd.DataFrame:
         caution, rows["note"] = (cells[n].fillna("").to_numpy()[first] for n in ("caution", "note"))
     caution[(mark[own] == UNREADABLE) | (mark[error] == UNREADABLE)] = "unreadable"
     caution[censored], caution[two_values] = "censored", "two_values"
-    estimate = np.where(censored | two_values, np.nan, estimate)
+    losses = rows["statistic"].isin(("mean", "total")) & rows["from"].notna()
+    withheld = np.isin(estimate, _NO_FIGURE) & ~losses.to_numpy()
+    estimate = np.where(censored | two_values | withheld, np.nan, estimate)
     rows = rows.assign(
         estimate=estimate,
         moe=np.where(np.isnan(estimate), np.nan, moe),
@@ -250,8 +253,35 @@ def normalise(long: Long, keep_order: bool) -> tuple[pd.DataFrame, np.ndarray]:
     return pd.DataFrame(table, copy=False), spare
 
 
+def is_normal(table: pd.DataFrame) -> bool:
+    """Whether a table is as `normalise` left it, even if it has been cut down or edited since."""
+    kinds = "".join(dtype.kind for dtype in table.dtypes)
+    if tuple(table) != COLUMNS or kinds != "OOffffOOO" or table.empty or table["note"].any():
+        return False
+    area, ids = pd.factorize(table["area"])
+    statistic = table["statistic"].to_numpy(object)
+    low, high, value, moe = (table[name].to_numpy() for name in COLUMNS[2:6])
+    binned, counted = statistic == "bin", statistic == "households"
+    fractions = np.r_[high[np.isin(statistic, ("quantile", "share", "share_mean"))], moe[binned]]
+    sums = np.bincount(area[binned].clip(0), value[binned])[area[binned].clip(0)]
+    return bool(
+        all(isinstance(own, str) and own and own == own.strip() for own in ids)
+        and np.array_equal(np.cumsum(counted) - 1, area)  # each area starts with its households
+        and set(statistic) <= set(STATISTICS) - {"total"}
+        and np.all((value >= 0) & (value < np.inf) & (value != 250001) & (value != 2499))
+        and not np.any((moe < 0) | (moe == np.inf))
+        and not np.any(np.r_[fractions, value[np.isin(statistic, ("share", "gini"))]] > 1)
+        and np.all(abs(sums - 1) < 0.01)
+        and np.all((low[binned][1:] == high[binned][:-1]) | (np.diff(area[binned]) > 0))
+        and not np.isnan(low[binned]).any()
+        and not table[["name", "geography"]].isna().any(axis=None)
+        and not table.duplicated(["area", *_ITEM]).any()
+    )
+
+
 def in_thousands(lines: pd.DataFrame) -> pd.DataFrame:
     """The lines of a table whose edges and amounts of money are all in thousands."""
+    lines = _standard(lines)  # while 10 to 19 is still one short of 20
     edges = np.where(lines["statistic"].isin(("bin", "mean", "total")), 1000, 1)
     amounts = lines["statistic"].isin(AMOUNTS) & ~lines["part"].str.startswith("R")
     scale = lines["scale"] * np.where(amounts & (lines["scale"] <= 1), 1000, 1)

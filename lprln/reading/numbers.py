@@ -18,6 +18,7 @@ _SYMBOLS |= {"***": -333333333, "*****": -555555555}
 _WITHHELD = ("s", "ns", "nd", "so", "np", "x", "f", "*", ":", "#", "!", "...", "[x]", "[c]")
 _SYMBOLS |= dict.fromkeys(_WITHHELD, -999999999)  # as other offices write it
 _DECORATION = re.compile(r"â?±|\+/?-|[\s$€£¥%'’]|^=(?=\")|\"")
+_TWO = re.compile(r"\d[\s%]*(â?±|\+/?-)\D*\d|\d{4}\s+\d|\d\s+\d{4}|\d\s*[$€£¥%]\s*\d")  # 40 ± 3
 _BOUND = re.compile(r"(\d[\d,.]*|median)[+-]|[<>≤≥]=?\d[\d,.]*")
 _DIGITS = re.compile(r"[-+]?[\d.,]*\d[\d.,]*(e[-+]?\d+)?")
 _GROUPED = {m: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{m}]\d{{3}})+([^{m}\d]\d*)?") for m in ".,"}
@@ -33,7 +34,9 @@ class Numbers(NamedTuple):
 
 
 def _clean(cell: str) -> str:
-    return re.sub("[−–—]", "-", _DECORATION.sub("", unicodedata.normalize("NFKC", cell).lower()))
+    """A cell without its decoration, unless that would run two numbers together."""
+    cell = re.sub("[−–—]", "-", unicodedata.normalize("NFKC", cell).lower())
+    return cell if _TWO.search(cell) else _DECORATION.sub("", cell)
 
 
 def _thousands_marks(cells: Iterable[str], source: str, whole: bool, commas: bool) -> str:

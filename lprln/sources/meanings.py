@@ -19,6 +19,12 @@ _OTHER_SUBJECT = re.compile(
 _SUBGROUP = re.compile(
     r"\b((fe)?male|(wo)?men|married|non ?family|white|black|asian|hispanic|children|workers)\b"
 )
+# What the names of one distribution's figures must agree on, if they say it.
+_TERMS = {
+    "years": re.compile(r"(?<![\d,.$€£])(?:19|20)\d\d(?![\d,])"),
+    "currencies": re.compile(r"[$€£¥]"),
+    "kinds of income": re.compile(r"\b(?:gross|net)\b"),
+}
 _IDS = [
     key(f"{name.split()[0]}{'' if name[0] in 'BDP' else 'C01'}{line:03}")
     for name, table in TABLES.items()
@@ -114,11 +120,48 @@ def assign(columns: list[Column], facts: dict, source: str) -> bool:
             label = label._replace(item=labels.Item("unstated", unstated[label.part]))
         if label:
             column.meaning, column.status = label, USED
+    _bare_errors(columns)
     return bool(coded)
 
 
+def _bare_errors(columns: list[Column]) -> None:
+    """Take a bare "MOE" or "SE" for the error of the column before it, if every income has one."""
+    pairs = []
+    for column, after in zip(columns, [*columns[1:], None], strict=True):
+        if own := column.meaning:
+            part, rest = labels.part_of(labels.normal(after.text if after else ""))
+            if after and own.part == "E" and part in ("M", "S") and not rest.strip("() "):
+                pairs.append((column, after, own._replace(part=part)))
+            elif own.item != HOUSEHOLDS:
+                return
+    for column, error, meaning in pairs:
+        error.meaning, error.status = meaning, USED
+        error.table, error.group = column.table, column.group
+
+
+def _agree(columns: list[Column], source: str) -> None:
+    """Refuse incomes whose names put them in different years or currencies, or net beside gross."""
+    for terms, pattern in _TERMS.items():
+        first: dict[str, str] = {}
+        for column in columns:
+            if column.meaning and column.meaning.item != HOUSEHOLDS and not column.told:
+                edges = {
+                    edge + step for edge in column.meaning.item[1:] if edge for step in (-1, 0, 1)
+                }
+                said = set(pattern.findall(column.text.lower().replace("_", " ")))
+                said -= {f"{edge:.0f}" for edge in edges}
+                if len(said) == 1:
+                    first.setdefault(said.pop(), column.name)
+        if len(first) > 1:
+            names = listing(map(repr, first.values()), 3)
+            raise InputError(f"In {source}, {names} are of different {terms}: keep to one.")
+
+
 def repeats(columns: list[Column], source: str) -> None:
-    """Refuse two columns of one meaning, unless they are equal, or either may be the total."""
+    """Refuse two columns of one meaning, unless they are equal, or either may be the total.
+
+    The rest must be of one distribution.
+    """
     first: dict[tuple, Column] = {}
     for column in sorted(columns, key=lambda c: not (c.told or labels.universe_of(c.text))):
         if column.meaning and column.status == USED:
@@ -133,6 +176,7 @@ def repeats(columns: list[Column], source: str) -> None:
                     f"{column.name!r}, perhaps of different years or groups: ignore one."
                 )
             column.set_aside(f"repeats {other.name}")
+    _agree([column for column in columns if column.status == USED], source)
 
 
 def _lacking(used: list[Column]) -> bool:

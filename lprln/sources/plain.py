@@ -1,6 +1,7 @@
 """The plain layout: a row for each area and estimate, from any source, country or currency."""
 
 from collections.abc import Iterable
+from difflib import get_close_matches
 
 import numpy as np
 import pandas as pd
@@ -21,7 +22,8 @@ _PARTS = {"estimate": "E", "moe": "M", "se": "S", "atleast": "L", "atmost": "U"}
 def is_plain(names: Iterable[str]) -> bool:
     """Whether a header is meant to be that of the plain layout. A fit's summary is not."""
     keys = set(map(key, names))
-    return {"area", "statistic"} <= keys and not {"sd", "lower", "upper"} <= keys
+    misspelt = {"from", "to", "estimate"} <= keys and get_close_matches("statistic", keys, 1, 0.8)
+    return bool({"area", "statistic"} <= keys or misspelt) and not {"sd", "lower", "upper"} <= keys
 
 
 def _cells(columns: list[Column], source: str) -> dict[str, pd.Series]:
@@ -32,10 +34,17 @@ def _cells(columns: list[Column], source: str) -> dict[str, pd.Series]:
         if name in (*COLUMNS, *_PARTS, "caution") and name not in cells:
             cells[name] = column.cells
             column.take_as(column.text.lower())
-    if "estimate" not in cells:
-        raise InputError(
-            f"{source} has no column estimate, only {listing(c.name for c in columns)}."
-        )
+    needed = ["area", "statistic", "estimate"]
+    kinds = (
+        {name.lower() for name in set(strings(cells["statistic"]))}
+        if "statistic" in cells
+        else set()
+    )
+    needed += ["from"] if kinds & {"bin", "share"} else []
+    needed += ["to"] if kinds & {"bin", "share", "quantile"} else []
+    if lacking := [name for name in needed if name not in cells]:
+        names = listing(column.name for column in sorted(columns, key=lambda c: bool(c.role)))
+        raise InputError(f"{source} has no column {lacking[0]}, only {names}.")
     for column in () if {"moe", "se"} & set(cells) else columns:
         if not column.role and like_error(column.text):
             raise InputError(f"Rename the column {column.name} of {source} to moe or se.")
@@ -76,16 +85,13 @@ def _items(
             raise InputError(f"{source} has the statistic {name!r}, not one of {', '.join(known)}.")
     statistic = pd.Categorical([name.lower() for name in distinct], known)[codes]
     items = pd.DataFrame({"statistic": statistic, "from": np.nan, "to": np.nan})
-    for name, users in ("from", {"bin", "share"}), ("to", {"bin", "share", "quantile"}):
-        if name in cells:
-            if (bad := ends[name].marks >= numbers.CENSORED).any():
-                raise InputError(
-                    f"{source} has {cells[name][bad].iloc[0]!r} in the column {name}, which needs "
-                    "a number, or nothing for an open end."
-                )
-            items[name] = ends[name].values
-        elif found := users & set(statistic.unique()):
-            raise InputError(f"{source} has no column {name}, which a {min(found)} needs.")
+    for name in sorted({"from", "to"} & set(cells)):
+        if (bad := ends[name].marks >= numbers.CENSORED).any():
+            raise InputError(
+                f"{source} has {cells[name][bad].iloc[0]!r} in the column {name}, which needs "
+                "a number, or nothing for an open end."
+            )
+        items[name] = ends[name].values
     for name in "quantile", "share", "share_mean":
         levels = items["to"][statistic == name]
         if levels.between(2, 100).sum() > (levels <= 1).sum():

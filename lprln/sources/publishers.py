@@ -10,10 +10,10 @@ import pandas as pd
 from lprln.census.tables import PUBLISHED
 from lprln.errors import InputError
 from lprln.reading import numbers
-from lprln.reading.grids import key, strings
+from lprln.reading.grids import strings
 from lprln.sources.columns import Column
 
-Named = dict[str, Column]  # by `key`
+Named = dict[str, Column]  # by the `key` of each name
 
 
 class Publisher(NamedTuple):
@@ -115,11 +115,16 @@ def _gpinter(columns: Named, source: str) -> list[Column]:
         raise InputError(f"The column p of {source} needs a rank from 0 up to 1 in every row.")
     table = (given["p"].diff() <= 0).cumsum()
     given = given.reindex(columns=figures)
-    average = given["average"].groupby(table).transform("first")
     ends = given["p"].groupby(table).shift(-1).fillna(1)
     kind = next((name for name in figures[4:] if name in own), "topsh")  # any one has it all
     ends = ends if kind.startswith("bracket") else pd.Series(1.0, ends.index)
-    shares = given[kind] * (1 if kind.endswith("sh") else (ends - given["p"]) / average)
+    shares = given[kind]
+    if kind.endswith("avg"):
+        parts = shares * (ends - given["p"])
+        whole = parts.groupby(table).transform("sum") if kind == "bracketavg" else parts
+        if given["average"].isna().all() and parts.notna().all():
+            given["average"] = whole.where(given["p"] == 0)
+        shares = parts / given["average"].groupby(table).transform("first")
     added = [_added("mean", given["average"]), _added("persons", given["popsize"])]
     for (rank, end), rows in given.groupby([given["p"], ends]).groups.items():
         mine = given.index.isin(rows)
@@ -128,7 +133,7 @@ def _gpinter(columns: Named, source: str) -> list[Column]:
         if end - rank < 1:
             added.append(_added(f"share p{100 * rank:g} to p{100 * end:g}", shares.where(mine)))
     for name in {*figures[:4], kind} & set(own):
-        columns[name].text = "thresholds"
+        columns[name].text = "thresholds" if name != kind or shares.notna().any() else name
     added = [column for column in added if column.cells.notna().any()]
     return added if "country" in columns else [*added, _added("area", ["all"] * len(given))]
 
@@ -291,11 +296,6 @@ def year_of(names: Iterable[str], publisher: Publisher) -> int | None:
     dated = [re.compile(old, re.IGNORECASE) for old in publisher.names if "<year>" in old]
     found = (match for name in names for old in dated if (match := old.fullmatch(name)))
     return next((2000 + int(match["year"]) % 100 for match in found), None)
-
-
-def by_key(columns: Iterable[Column]) -> Named:
-    """The columns as `Publisher.prepare` takes them."""
-    return {key(column.name): column for column in columns}
 
 
 _NHGIS_TITLE = re.compile(r"(median )?(household|family) income( in .*)?", re.IGNORECASE)

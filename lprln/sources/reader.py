@@ -144,6 +144,12 @@ def _read(
     return table
 
 
+def _was_read(source: Any) -> bool:
+    """Whether a source is a table that `read` returned, and needs no reading again."""
+    ours = isinstance(source, pd.DataFrame) and {"layout", "group", "inputs"} <= set(source.attrs)
+    return ours and normaliser.is_normal(source)
+
+
 def read(
     *sources: Any,
     group: str | None = None,
@@ -208,6 +214,8 @@ def read(
     """
     seen: list[Sheet] = []
     options = group, tables, year, id, columns, period, currency, universe, confidence
+    if len(sources) == 1 and all(option is None for option in options) and _was_read(sources[0]):
+        return mark_totals(sources[0].reset_index(drop=True).copy())
     try:
         return _read(sources, seen, *options)
     except InputError as error:

@@ -98,17 +98,20 @@ def _label_column(columns: list[Column], known: Test, grid: Grid) -> Column | No
 
 def _long(stubs: np.ndarray, places: list[Column], measures: dict[str, Column]) -> list[Column]:
     """A column for each label and measure. `measures` has the ending that each one gives."""
-    keep = np.flatnonzero(strings(measures[""].cells) != "")
-    codes, names = pd.factorize(stubs[keep])
-    where = pd.DataFrame({at: strings(column.cells)[keep] for at, column in enumerate(places)})
+    filled = pd.Series(strings(measures[""].cells) != "")
+    area = filled.groupby([strings(column.cells) for column in places], sort=False).ngroup()
+    withheld = ~area.isin(area[filled]) & pd.Series(stubs).isin(set(stubs[filled]) - {""})
+    keep = np.flatnonzero(filled | withheld)
+    (codes, names), area = pd.factorize(stubs[keep]), area[keep]
     # An area that comes twice stays twice, so that its two values can be compared.
-    repeat = where.groupby([*where.to_numpy().T, codes]).cumcount()
-    rows = where.groupby([*where.to_numpy().T, repeat], sort=False).ngroup().to_numpy()
+    repeat = area.groupby([area, codes]).cumcount().where(filled[keep], 0)
+    rows = area.groupby([area, repeat], sort=False).ngroup().to_numpy()
     first = keep[np.unique(rows, return_index=True)[1]]
     for column in places:
         column.cells = column.cells.iloc[first].reset_index(drop=True)
     columns = []
     for code, members in pd.Series(codes).groupby(codes).indices.items():
+        members = members[filled.to_numpy()[keep[members]]]
         for ending, column in measures.items():
             cells = column.cells.iloc[keep[members]].set_axis(rows[members])
             columns.append(Column(names[code] + ending, cells.reindex(range(len(first)))))

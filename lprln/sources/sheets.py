@@ -16,7 +16,7 @@ import pandas as pd
 
 from lprln.census import tables
 from lprln.census.geoids import HOLDS
-from lprln.errors import InputError, listing
+from lprln.errors import InputError, listing, warn
 from lprln.reading import labels, numbers
 from lprln.reading.grids import Grid, key, strings, text
 from lprln.reading.normaliser import Long
@@ -25,6 +25,7 @@ from lprln.sources import meanings, places, plain, publishers, shapes
 from lprln.sources.columns import ROLES, USED, WHOLE_TABLE, Column
 
 _YEAR = re.compile(r"(acs|survey|data|end|tax)?year|vintage|period")
+_IN_THOUSANDS = re.compile(r"(?i)(thousand|million)s of (dollars|euros|pounds)|[$€£] ?'?000\b")
 _AMERICAN = {*HOLDS["state"], "us", "metro", "zcta"}
 
 
@@ -113,9 +114,9 @@ def _columns(grid: Grid) -> list[Column]:
     parts = [shapes.PART.fullmatch(cell) for cell in second if cell]
     if any(map(places.is_heading, names, second)):
         cells = cells[1:]
-    elif second and not second[0] and not re.search(r"\d", "".join(second)) and any(second):
+    elif second and not second[0] and not any(map(is_number, second)) and any(second):
         cells = cells[1:]  # a row of units, or of the parts of each merged cell above
-        if all(parts):
+        if all(parts) or any(map(labels.has_range, second)):
             pairs = zip(names, shapes.spread(names, len(names)), second, strict=True)
             names = [f"{top}!!{part}" if part else name for name, top, part in pairs]
         second = []
@@ -175,11 +176,14 @@ def _one_year(sheet: Sheet, columns: list[Column], year: int | None) -> None:
 
 
 def _drop_footnotes(sheet: Sheet, used: list[Column]) -> int:
-    """Keep the rows that are areas, which have numbers or an id. Returns how many there are."""
+    """Keep the rows that are areas, and count them. Some have an id or a name, but no numbers."""
     keep = np.zeros(len(used[0].cells), dtype=bool)
     for column in used:
         keep[~keep] = strings(column.cells[~keep]) != ""
-    for column in (column for column in sheet.columns if places.names_areas(column.text)):
+    naming = [c for c in sheet.columns if places.names_areas(c.text) or c is sheet.columns[0]]
+    withheld = ~keep & np.logical_or.accumulate(keep[::-1])[::-1]  # a footnote comes last
+    keep[withheld] = np.all([strings(column.cells[withheld]) != "" for column in naming], axis=0)
+    for column in (column for column in naming if places.names_areas(column.text)):
         keep[~keep] = [
             bool(re.fullmatch(r"\w*\d[\w.-]*", area)) for area in strings(column.cells[~keep])
         ]
@@ -246,7 +250,8 @@ def _fill(sheet: Sheet, grid: Grid, request: Request) -> None:
         for row in [r for r in tiers if not r[0].strip()] or tiers[-1:]
     ]
     above = {column: "!!".join(row[at] for row in tiers) for at, column in enumerate(columns)}
-    columns = _without_roles(columns + publisher.prepare(publishers.by_key(columns), grid.source))
+    added = publisher.prepare({key(column.name): column for column in columns}, grid.source)
+    columns = _without_roles(columns + added)
     _one_year(sheet, columns, request.year)
     if not (columns := [column for column in columns if column.role != "year"]):
         return
@@ -275,6 +280,15 @@ def _fill(sheet: Sheet, grid: Grid, request: Request) -> None:
             if request.known(column.text) or request.known(column.label):
                 column.meaning, column.status = labels.Label(labels.HOUSEHOLDS), USED
     used = sheet.used
+    scaled = WHOLE_TABLE in request.names or any(c.meaning and c.meaning.scale > 1 for c in used)
+    if (
+        used
+        and not scaled
+        and (found := _IN_THOUSANDS.search(" ".join(map(" ".join, grid.titles))))
+    ):
+        warn(
+            f"A title in {grid.source} says {found[0]!r}, which was not applied: see lprln inspect."
+        )
     official = any(column.table for column in used)
     facts["layout"] = publisher.title or f"{'ids' if by_id else 'labels'} ({shape})"
     facts["bureaus"] = any(tables.BUREAUS_LABEL.search(c.label or c.text) for c in used)
