@@ -27,7 +27,7 @@ def run(arguments: argparse.Namespace) -> None:
 
     fit, output = contents(arguments.fit), arguments.output
     streaming.check(output, arguments.records, fit.record.get("inputs"))
-    given = [getattr(arguments, name) for name in ("households", "records", "id", "draws", "seed")]
+    given = arguments.households, arguments.records, arguments.id, arguments.draws, arguments.seed
     as_text = output is None or streaming.is_csv(output)
     streaming.deliver(samples.sample(fit, *given, as_text=as_text), output, sys.stdout)
     if arguments.records:

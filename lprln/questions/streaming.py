@@ -79,8 +79,8 @@ def _stata(parts: Parts, path: Path) -> None:
         row = ["x" * kind.itemsize if kind.kind == "S" else 0.5 for kind in kinds]
         specimen = pd.DataFrame([row], columns=[name or "unnamed" for name in part])
         specimen.to_stata(file := BytesIO(), write_index=False, version=118, byteorder="little")
-        head, _, rest = file.getvalue().partition(b"<data>")
-        record, head = np.dtype([("", kind) for kind in kinds]), bytearray(head)
+        head, _, rest = bytearray(file.getvalue()).partition(b"<data>")
+        record = np.dtype([("", kind) for kind in kinds])
         struct.pack_into("<Q", head, head.index(b"<N>") + 3, sum(sizes))
         # Of the map's 14 offsets, the last four lie beyond the data.
         offsets = np.frombuffer(head, "<u8", 14, head.index(b"<map>") + 5)

@@ -14,7 +14,7 @@ from lprln.studies.survey import survey
 COMMAND = "python -m book.recipes.analysis"
 SOURCE = "synthetic cities, and the real households of the 2024 ACS PUMS, with a PUMA for a tract"
 FAMILIES = (*bias.FAMILIES, "real")
-CITIES, TRIALS, DRAWS = 1, 5, 400  # cities of each family, and outcomes in each city
+CITIES, TRIALS, DRAWS = 5, 5, 400  # cities of each family, and outcomes in each city
 
 
 def replicate(family: str, number: int) -> pd.DataFrame:

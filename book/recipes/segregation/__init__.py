@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import partial
 from itertools import product
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -38,8 +39,8 @@ def slipped(tracts: Sequence[Area]) -> float:
 
 def bias_study() -> None:
     """Every estimator on new synthetic cities. The paper's model, far off, needs only a few."""
-    cities, paper_cities = 120, 5
-    settings = {"tracts": 150, "draws": 400, "seed": 0}
+    cities, paper_cities = 40, 5
+    settings: dict[str, Any] = {"tracts": 150, "draws": 400, "seed": 0}
     runs = []
     for number, family, size in product(range(cities), bias.FAMILIES, (100, 25)):
         chosen = [name for name in bias.ESTIMATORS if name != "paper" or number < paper_cities]

@@ -48,7 +48,7 @@ def _true(incomes: np.ndarray) -> dict[str, float]:
     ranks = 2 * np.arange(len(incomes)) + 1 - len(incomes)
     found = dict(zip(("p20", "p50", "p80"), np.quantile(incomes, [0.2, 0.5, 0.8]), strict=True))
     gini = incomes @ ranks / (len(incomes) * incomes.sum())
-    return found | {"gini": gini, f"cdf_{LIMIT}": np.mean(incomes <= LIMIT)}
+    return found | {"gini": gini, f"cdf_{LIMIT}": float(np.mean(incomes <= LIMIT))}
 
 
 def replicate(odd: bool, number: int, jobs: int | None = None) -> pd.DataFrame:
