@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 PIP := "$(BIN)/python" -m pip install --quiet --disable-pip-version-check -c constraints.txt
 RECIPES := margins methods simulation holdout pooled segregation metros race neighbourhoods \
-	questions sizes registers analysis readme
+	questions series sizes registers analysis readme
 NEW_ENOUGH := -c "import sys; sys.exit(sys.version_info < (3, 11))"
 export PATH := $(BIN):$(PATH)
 # Stan compiles 30% faster without debugging symbols.
