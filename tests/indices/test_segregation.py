@@ -70,8 +70,10 @@ def test_both_methods_agree_within_the_monte_carlo_error(fit):
     exact, sampled = (lprln.segregation(fit, method=m) for m in ("quadrature", "importance"))
     assert list(sampled.columns[:6]) == COLUMNS
     assert (abs(exact.estimate - sampled.estimate) < 4 * sampled.mc_error / np.sqrt(200)).all()
-    # The simulation swamps H_R's posterior, and moves D's spread by less than its own error.
-    assert sampled.se[0] > exact.se[0] and abs(sampled.se[1] - exact.se[1]) < sampled.mc_error[1]
+    # The paper's variance counts the simulation twice. Chance adds its covariance with the draws.
+    added, simulation = sampled.se**2 - exact.se**2, sampled.mc_error**2
+    chance = np.sqrt((4 * exact.se**2 * simulation + 2 * simulation**2) / 200)
+    assert (abs(added - 2 * simulation) < 4 * chance).all()
 
 
 def test_contributions_sum_to_d_and_the_profile_averages_to_h_r(fit):
