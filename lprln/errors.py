@@ -1,7 +1,9 @@
 """The package's one exception and one warning."""
 
+import sys
 import warnings
 from collections.abc import Iterable
+from traceback import walk_stack
 
 
 class InputError(ValueError):
@@ -13,8 +15,10 @@ class LprlnWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    """Issue an `LprlnWarning`, which the command line prints as one line."""
-    warnings.warn(message, LprlnWarning, stacklevel=3)
+    """Issue an `LprlnWarning`, which cites the line that called the package."""
+    modules = (frame.f_globals.get("__name__") for frame, _ in walk_stack(sys._getframe()))
+    ours = [depth for depth, name in enumerate(modules) if str(name).startswith("lprln.")]
+    warnings.warn(message, LprlnWarning, stacklevel=max(ours) + 2)
 
 
 def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
