@@ -183,6 +183,8 @@ class Fit:
         draws: int | None = None,
         areas: Areas = None,
         output: PathLike | None = None,
+        sizes: Any = None,
+        persons: bool = False,
     ) -> pd.DataFrame | None:
         """Posterior draws of any statistics, as ``area, draw, statistic, value``.
 
@@ -191,15 +193,17 @@ class Fit:
 
         Parameters
         ----------
-        statistic, below, areas
+        statistic, below, areas, sizes, persons
             As for `table`.
         draws : int, optional
             How many. By default all that the fit kept.
         output : path, optional
             Write them to a .csv, .parquet or .dta file, a part at a time, and return nothing.
         """
-        streaming.check(output, below, self._stored.record.get("inputs"))
-        return streaming.deliver(statistics([self._stored], statistic, below, draws, areas), output)
+        streaming.check(output, below, sizes, self._stored.record.get("inputs"))
+        limits = {"below": below, "sizes": sizes, "persons": persons}
+        parts = statistics([self._stored], statistic, draws, areas, **limits)
+        return streaming.deliver(parts, output)
 
     def sample(
         self,

@@ -4,6 +4,8 @@ import argparse
 import sys
 from typing import Any
 
+from lprln.cli.options import add_limit_options
+
 
 def register(commands: Any) -> None:
     """Add the command."""
@@ -12,7 +14,7 @@ def register(commands: Any) -> None:
     add = parser.add_argument
     add("fit", metavar="DIR", help="a folder written by lprln fit, combine or series")
     add("--statistic", metavar="NAMES", help="as for lprln table, such as p50,gini")
-    add("--below", metavar="INCOMES|FILE", help="limits, as for lprln table")
+    add_limit_options(parser)
     add("--draws", type=int, metavar="N", help="for each area (default all that were kept)")
     add("-o", "--output", metavar="FILE", help="write .csv, .parquet or .dta")
     parser.set_defaults(run=run)
@@ -26,6 +28,7 @@ def run(arguments: argparse.Namespace) -> None:
 
     source = arguments.fit
     fits = list(by_year(source).values()) if is_series(source) else [contents(source)]
-    streaming.check(arguments.output, arguments.below, [fit.record.get("inputs") for fit in fits])
-    parts = draws.statistics(fits, arguments.statistic, arguments.below, arguments.draws)
+    limits = {"below": arguments.below, "sizes": arguments.sizes, "persons": arguments.persons}
+    streaming.check(arguments.output, *limits.values(), [fit.record.get("inputs") for fit in fits])
+    parts = draws.statistics(fits, arguments.statistic, arguments.draws, **limits)
     streaming.deliver(parts, arguments.output, sys.stdout)

@@ -104,6 +104,14 @@ KINDS = {
         "{median:,.0f}: check its units and its decimal mark",
         "limit far outside the incomes",
     ),
+    "short_limit": Kind(
+        "The limit {name} stops at {most} persons, so larger households take that one",
+        "limit stops at {most} persons",
+    ),
+    "falling_limit": Kind(
+        "The limit {name} falls as households grow: give it for one person first, then for two",
+        "limit falls with size",
+    ),
     "several_limits": Kind(
         "No one limit applies where the {whose} have different ones", "its {whose} differ"
     ),
@@ -234,6 +242,9 @@ KINDS = {
 }
 
 _STATUSES = ("ok", "unconverged", "doubtful", "skipped")  # from best to worst
+# A limit this many times above or below the median is more likely a slip than a question. It
+# spares a month's income at a third of the median, and catches thousands and cents.
+FAR = 50
 
 
 @dataclass(frozen=True, init=False)
@@ -300,6 +311,11 @@ def brief(cautions: Iterable[Caution], statistic: str = "") -> str:
 def grave(cautions: Iterable[Caution]) -> list[Caution]:
     """Those that mark an area wherever it is shown."""
     return [one for one in cautions if KINDS[one.kind].remedy]
+
+
+def is_far(limit: Any, typical: float) -> Any:
+    """Whether a limit is far outside incomes whose median is `typical`."""
+    return (limit < typical / FAR) | (limit > typical * FAR)
 
 
 def warn_of(areas: Mapping[str, Iterable[Caution]]) -> None:

@@ -16,7 +16,6 @@ from lprln.indices.importance import decompose, sample_indices
 from lprln.indices.measures import ENTROPIES, index_names
 from lprln.indices.quadrature import Quadrature, integrate
 from lprln.indices.selection import region_names, select
-from lprln.models.base import Settings
 from lprln.runtime.arrays import Array
 from lprln.runtime.files import PathLike
 from lprln.runtime.parallel import progress_bar
@@ -121,7 +120,9 @@ def segregation(
     fitted = contents(fit)
     chosen = None if draws is None else fitted.exported(draws)
     kept, dropped = select(fitted.rows, by, min_households, min_areas, require_mean, within)
-    _caution(fitted.settings)
+    if within is not None and kept.groupby("region")["group"].nunique().max() == 1:
+        raise InputError("Each region is all in one group of within: give smaller groups.")
+    _caution(fitted, names)
     if within is not None and fitted.settings.model == "pooled":
         warn(
             "The part between groups turns on the pooling, which its interval does not allow for: "
@@ -175,7 +176,7 @@ def index_draws(fit: Stored, names: list[str], areas: Areas) -> tuple[Array, str
     """Some areas' indices as (indices, draws), by `segregation`'s default rules, and their note."""
     rows = fit.rows if areas is None else fit.select(areas)
     kept, _ = select(rows, "all", _LEAST_HOUSEHOLDS, _LEAST_AREAS, require_mean=True)
-    _caution(fit.settings)
+    _caution(fit, names)
     own = kept.set_index("area")
     sums = next(_sums(fit, [own], split=False, jobs=None))
     values = [draws for _, draws in measures.indices(names, fit, own["weight"], sums)]
@@ -211,7 +212,11 @@ def fitted_region(fit: Stored, weights: pd.Series, cells: Cells | None = None) -
     return Region(read, cells or Cells.covering(draws for _, draws in read()))
 
 
-def _caution(settings: Settings) -> None:
+def _caution(fit: Stored, names: list[str]) -> None:
+    for limit in {float(name.partition("_")[2]) for name in names if name[-1].isdigit()}:
+        if limit and cautions.is_far(limit, median := fit.typical_income()):
+            warn(f"{cautions.Caution('far_limit', limit=limit, median=median).sentence}.")
+    settings = fit.settings
     if settings.model != "pooled" or settings.target == "sample" or settings.pool == "none":
         warn(
             "Sampling noise inflates the indices in this fit, D often by half or more, and the "

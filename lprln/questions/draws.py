@@ -29,17 +29,21 @@ def _drawn(stored: Stored, wanted: Sequence[Statistic], chosen: Array, rows: pd.
 
 
 def statistics(
-    fits: Sequence[Stored], statistic: Names, below: Any, count: int | None, areas: Areas = None
+    fits: Sequence[Stored], statistic: Names, count: int | None, areas: Areas = None, **limits: Any
 ) -> Iterator[pd.DataFrame]:
-    """The parts of `Fit.draws`. Several `fits` are the periods of a series, and add ``year``."""
+    """The parts of `Fit.draws`. Several `fits` are the periods of a series, and add ``year``.
+
+    The `limits` are keywords of `table.request`.
+    """
     plans = []
     for fit in fits:
         rows = fit.select(areas).drop_duplicates("area")
-        wanted = table.request(fit, rows, statistic, below)
+        wanted = table.request(fit, rows, statistic, **limits)
         year = fit.settings.units()["price_year"]
         prices = f"in the prices of {year}" if len(fits) > 1 else ""
+        unit = table.OF_PERSONS if limits.get("persons") else ""
         notes = table.own_cautions(rows, wanted)
-        for own, words in zip(notes, area_notes(fit, rows, prices), strict=True):
+        for own, words in zip(notes, area_notes(fit, rows, prices, unit), strict=True):
             own[:] = ["; ".join(filter(None, (words, more))) for more in own]
         plans.append((fit, rows, wanted, fit.exported(count), notes))
     if any(fit.settings.point for fit in fits):

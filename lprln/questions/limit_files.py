@@ -59,7 +59,7 @@ def for_areas(table: pd.DataFrame, stored: Stored, rows: pd.DataFrame) -> Found:
     most = pieces.groupby(["group", alike])["share"].transform("sum") >= _ALL
     keys = pieces[most].groupby("group")["key"].first()
     left = pieces[~pieces["group"].isin(keys.index) & pieces["key"].notna()]
-    several = left["key"].map(causes).groupby(left["group"]).first().fillna("parts")
+    several = left["key"].map(causes).astype(object).groupby(left["group"]).first().fillna("parts")
     return Found(limits.reindex(keys.reindex(rows.index)).set_axis(rows.index), several)
 
 

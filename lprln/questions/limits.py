@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lprln.density.predictive import STATISTICS
 from lprln.errors import InputError, listing, warn
-from lprln.estimates.cautions import Caution
+from lprln.estimates.cautions import FAR, Caution, is_far
 from lprln.questions import limit_files
 from lprln.questions.joint import SIZES
 from lprln.questions.limit_files import Found
@@ -21,9 +20,6 @@ from lprln.reading import grids, numbers
 from lprln.runtime.arrays import Array
 from lprln.storage.stored import Stored
 
-# A limit this many times above or below the median is more likely a slip than a question. It
-# spares a month's income at a third of the median, and catches thousands and cents.
-_FAR = 50
 # The size in a limit's name: l80_4, l80_p4, "4 persons, 80%", "8 or more".
 _SIZE = re.compile(
     r"(?i)(?:(?<![a-z])(?:p|hh|size)[\W_]?)?(?<![\d.])([1-9]|1[0-2])(?![\d%.])"
@@ -36,17 +32,6 @@ _SEVERAL = {
     "of the fit before it was combined, or give a limit for {area} itself.",
     "rows": "There are two different limits for {area} in {source}.",
 }
-
-
-def _typical(stored: Stored) -> float:
-    """The median of the areas' medians, or NaN if that is no income."""
-    rows = stored.select(None)
-    medians = stored.summaries(rows.iloc[:: len(rows) // 200 + 1])[:, STATISTICS.index("p50"), 0]
-    return float(np.median(medians[medians > 0])) if (medians > 0).any() else np.nan
-
-
-def _is_far(limit: Any, typical: float) -> Any:
-    return (limit < typical / _FAR) | (limit > typical * _FAR)
 
 
 def _constant(value: Any, median: Callable[[], Array]) -> float | Array:
@@ -66,8 +51,8 @@ def _split(text: str, typical: float) -> list[str]:
     """Limits with commas between them. 500,750 is two only if the incomes leave no doubt."""
     for found in re.finditer(r"(?<![\d.])[1-9]\d{0,2}(,\d{3})+(?!\d|%)", text):
         pieces, whole = found[0].split(","), found[0].replace(",", "")
-        slips = [piece[0] == "0" or _is_far(int(piece), typical) for piece in pieces]
-        if any(slips) or not _is_far(int(whole), typical):
+        slips = [piece[0] == "0" or is_far(int(piece), typical) for piece in pieces]
+        if any(slips) or not is_far(int(whole), typical):
             raise InputError(
                 f"{found[0]} is ambiguous, since commas separate limits: write {whole} for one "
                 f"limit, or '{', '.join(pieces)}' for several."
@@ -130,7 +115,7 @@ def _from_series(below: pd.Series, stored: Stored, rows: pd.DataFrame) -> dict[s
 def _given(below: Any, stored: Stored, rows: pd.DataFrame, typical: float) -> dict[str, Limit]:
     is_file = isinstance(below, str | os.PathLike) and os.path.isfile(os.path.expanduser(below))
     if is_file or isinstance(below, pd.DataFrame):
-        return _from_table(below, stored, rows, typical / _FAR)
+        return _from_table(below, stored, rows, typical / FAR)
     if isinstance(below, pd.Series):
         return _from_series(below, stored, rows)
     limits: dict[str, Limit] = {}
@@ -156,7 +141,7 @@ def _questioned(limit: Limit, rows: pd.DataFrame, typical: float) -> Limit:
     if isinstance(limit.value, np.ndarray):
         return limit
     values = pd.Series(limit.value, rows.index)
-    far = values[_is_far(values, typical)]
+    far = values[is_far(values, typical)]
     if far.empty or (np.ndim(limit.value) == 0 and limit.value in (0, np.inf, -np.inf)):
         return limit
     caution = Caution("far_limit", limit=float(far.iloc[0]), median=typical)
@@ -180,11 +165,14 @@ def _by_size(limits: dict[str, Limit], stored: Stored, rows: pd.DataFrame) -> di
         least, most = 2 if stored.settings.universe == "families" else 1, max(names)
         if missing := set(range(least, most)) - set(names):
             raise InputError(f"The limit {stem} has no figure for households of {min(missing)}.")
-        if most < SIZES[-1] - 1:
-            warn(f"The limit {stem} stops at {most} persons, so larger households take that one.")
         own = {size: limits[names[np.clip(size, least, most)]] for size in SIZES}
         values = pd.DataFrame({size: one.value for size, one in own.items()}, rows.index)
-        joined[stem] = Limit(values, sum((one.cautions for one in own.values()), ()))
+        cautions = [caution for one in own.values() for caution in one.cautions]
+        if most < SIZES[-1] - 1:
+            cautions.append((Caution("short_limit", name=stem, most=most), rows.index))
+        falling = rows.index[values[SIZES[-1]] < values[SIZES[0]]]
+        cautions.append((Caution("falling_limit", name=stem), falling))
+        joined[stem] = Limit(values, tuple(cautions))
         rest = {name: limit for name, limit in rest.items() if name not in names.values()}
     # Beside its limits HUD gives the median that they come from.
     medians = [
@@ -206,7 +194,7 @@ def read_limits(
     """Limits by name, in rising order, for some of a fit's `rows`."""
     if below is None:
         return {}
-    typical = _typical(stored)
+    typical = stored.typical_income()
     limits = _given(below, stored, rows, typical)
     if not limits:
         raise InputError("below must give at least one limit.")

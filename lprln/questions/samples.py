@@ -157,4 +157,6 @@ def sample(
         records = _read_records(Path(records).expanduser(), id, as_text)
     elif not isinstance(records, pd.DataFrame):
         raise InputError("The records must be a DataFrame, or the path of a file.")
+    if not as_text and len(twice := records.columns[records.columns.duplicated()]):
+        raise InputError(f"The records have two columns named {twice[0]!r}: rename one.")
     return _imputed(stored, rows, records, id, chosen, seed)

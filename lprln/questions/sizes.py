@@ -145,16 +145,22 @@ def _by_key(lines: pd.DataFrame, universe: str, usual: Array) -> pd.DataFrame:
 
 
 def _misfits(pieces: pd.DataFrame, source: str, stored: Stored) -> pd.Series:
-    """The pieces whose sizes count other households than their incomes do. Most must not."""
+    """The pieces whose sizes count other households than their incomes do. Few may.
+
+    If many do, the rest may fit only by chance, as those of a sheet that was sorted wrongly will.
+    """
     ours, theirs = pieces["households"] / pieces["weight"], pieces["counted"]
     noise = 3 * margins.count_se(ours.clip(lower=0))
     wrong = (ours > _SLACK * theirs + noise) | (pieces["own"] & (theirs > _SLACK * ours + noise))
     ratio = (theirs / ours)[pieces["own"] & (ours > 0)].median()
-    if wrong.mean() > 0.5 or ratio > _SLACK or ratio < 1 / _SLACK:
+    many = wrong.mean() > 0.5 or wrong.sum() > max(3, 0.2 * len(wrong))
+    if many or ratio > _SLACK or ratio < 1 / _SLACK:
         first, settings = wrong.idxmax() if wrong.any() else theirs.idxmax(), stored.settings
         cause = "are they of other boundaries, another year, or only some of the households?"
         if 0.9 < (theirs * (pieces[SIZES] @ (1 / PERSONS)) / ours).median() < 1.1:
             cause = "it seems to count persons, so divide each column by its size."
+        elif abs(theirs.sum() / ours.sum() - 1) < 0.01:
+            cause = "the totals agree, so are its rows beside the wrong areas?"
         elif settings.group != "all":
             cause = f"the fit is of the group {settings.group}, so it needs that group's sizes."
         raise InputError(

@@ -22,7 +22,7 @@ from lprln.storage import summary
 from lprln.storage.stored import Areas, Stored
 
 NUMBERS = ["estimate", "sd", "lower", "upper"]
-OF_PERSONS = "shares and counts are of persons"
+OF_PERSONS = "shares and counts below a limit are of persons"
 SURE = 0.9  # the probability from which a map says yes, and its complement no
 
 

@@ -225,7 +225,8 @@ def parse(name: str, limits: Mapping[str, Limit]) -> Statistic:
     if name in NAMED:
         return NAMED[name][0]
     if found := re.fullmatch(f"p{_NUMBER}", name):
-        return Statistic(name, "percentile", *[_level(found[1], name)] * 2)
+        level = _level(found[1], name)
+        return Statistic(name, "percentile", level, level)
     if found := re.fullmatch(f"p{_NUMBER}/p{_NUMBER}", name):
         return Statistic(name, "ratio", _level(found[2], name), _level(found[1], name))
     if found := re.fullmatch(f"atkinson_?{_NUMBER}", name):

@@ -16,6 +16,8 @@ from lprln.runtime.files import PathLike, unguard
 TableOrPath: TypeAlias = pd.DataFrame | PathLike
 
 _MISSING = ["", "na", "n/a", "nan", "null", "none"]
+# The codes of surveys, and the Bureau's, for no figure: unless a variable has other negatives.
+_CODES = [-99, -999, -9999, -99999, *(-111_111_111 * digit for digit in (2, 3, 5, 6, 8, 9))]
 _IDS = ("area", "geoid", "geo_id", "fips", "id")
 _ERRORS = ("se", "moe", "sd")
 # What a wide table of results has besides its variables and their errors.
@@ -96,14 +98,18 @@ def _read_one(source: object) -> pd.DataFrame:
         text = given.get(column, pd.Series(np.nan, given.index))
         found = pd.to_numeric(text, errors="coerce").astype(float)
         blank = text.isna() | text.astype(str).str.strip().str.lower().isin(_MISSING)
-        bad = ~blank & ~(np.isfinite(found) & (found >= least))
+        coded = found.isin(_CODES)
+        coded &= ~((found < 0) & ~coded).groupby(given["variable"]).transform("any")
+        if coded.any():
+            warn(f"Taken as missing in {name}: {listing(found[coded].astype(int).unique())}.")
+        bad = ~(blank | coded) & ~(np.isfinite(found) & (found >= least))
         if bad.any():
             row = given[bad].iloc[0]
             raise InputError(
                 f"{name} has '{row[column]}' as the {column} of {row['variable']} "
                 f"in area {row['area']}, which cannot be one."
             )
-        return found
+        return found.mask(coded)
 
     errors, sds = numbers("se", 0).fillna(numbers("moe", 0) / Z90), numbers("sd", 0)
     posterior = errors.isna() & sds.notna()

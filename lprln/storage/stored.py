@@ -164,6 +164,12 @@ class Stored:
             values[where] = self.chunk(number, ["summary"])["summary"][positions[where]]
         return values
 
+    def typical_income(self) -> float:
+        """The median of some 200 areas' medians, or NaN if that is no income."""
+        rows = self.select(None)
+        medians = self.summaries(rows.iloc[:: len(rows) // 200 + 1])[:, STATISTICS.index("p50"), 0]
+        return float(np.median(medians[medians > 0])) if (medians > 0).any() else np.nan
+
     def summary(self, areas: Areas = None) -> pd.DataFrame:
         """The same as a table."""
         rows = self.select(areas)

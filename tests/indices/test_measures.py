@@ -118,3 +118,14 @@ def test_compare_takes_the_indices(estimates, fit):
 def test_bad_options_are_named(fit, options, message):
     with pytest.raises(InputError, match=message):
         lprln.segregation(fit, **options)
+
+
+def test_a_limit_in_thousands_is_questioned_at_the_callers_line(fit):
+    with pytest.warns(lprln.LprlnWarning, match="35 is far outside") as told:
+        lprln.segregation(fit, indices="dissimilarity_35,isolation_35000")
+    assert {one.filename for one in told} == {__file__}
+
+
+def test_one_group_has_no_part_between(fit):
+    with pytest.raises(InputError, match="all in one group"):
+        lprln.segregation(fit, "county", within="state")

@@ -183,3 +183,10 @@ def test_a_frame_keeps_its_types(fit):
 def test_bad_requests_are_named(fit, options, message):
     with pytest.raises(InputError, match=message):
         fit.sample(**options)
+
+
+@pytest.mark.parametrize("suffix", ["dta", "parquet"])
+def test_records_with_two_columns_of_one_name_are_refused(fit, tmp_path, suffix):
+    records = pd.DataFrame([["01001000100", 1, 2]], columns=["tract", "x", "x"])
+    with pytest.raises(InputError, match="two columns named 'x'"):
+        fit.sample(records=records, id="tract", output=tmp_path / f"out.{suffix}")

@@ -332,3 +332,41 @@ def test_the_command_with_huds_columns(fit, tmp_path, capsys):
     assert list(found["probability"][[2, 17]].round(1)) == [1, 0]
     assert "only HUD's own figures can be filed" in err
     assert main([*command, "-o", str(tmp_path / "sizes.csv")]) == 2
+
+
+def test_sizes_beside_the_wrong_areas_are_refused_though_most_fit():
+    table = pd.concat(estimates().assign(area=lambda t, n=n: t.area.str[:-1] + n) for n in "123")
+    areas, scales = table["area"].unique(), np.array([1, 1, 3, 3, *[2] * 8])
+    table.loc[table["statistic"] == "households", "estimate"] = 2000 * scales
+    fit = lprln.fit(table.reset_index(drop=True), "prln")
+    assert ask(fit, sheet(np.outer(scales, COUNTS), areas))["estimate"].notna().all()
+    with pytest.raises(lprln.InputError, match="beside the wrong areas"):
+        ask(fit, sheet(np.outer([3, 3, 1, 1, *[2] * 8], COUNTS), areas))
+
+
+@pytest.mark.parametrize(("limits", "note"), [(LOW[:4], "stops at 4"), (LOW[::-1], "falls")])
+def test_doubtful_limits_by_size_are_noted(fit, limits, note):
+    with pytest.warns(lprln.LprlnWarning, match=note):
+        assert fit.table(below={"low": limits}, sizes=sheet())["note"].str.contains(note).all()
+    assert "note" not in ask(fit, sheet(), persons=False)
+
+
+def test_draws_of_persons_are_those_of_the_table(fit, tmp_path, capsys):
+    fit.save(tmp_path / "fit")
+    sheet().to_csv(sizes := tmp_path / "sizes.csv", index=False)
+    options = ["--below", "50000", "--sizes", str(sizes), "--persons"]
+    assert main(["draws", str(tmp_path / "fit"), *options]) == 0
+    printed = pd.read_csv(io.StringIO(capsys.readouterr().out))
+    asked = {"below": 50_000, "sizes": sizes, "persons": True}
+    assert np.allclose(printed["value"], fit.draws(**asked)["value"])
+    assert printed["note"].str.contains("of persons").all()
+    found, table = printed.groupby("area")["value"], fit.table(**asked)
+    assert np.allclose(found.mean(), table["estimate"], atol=0.005)
+    assert np.allclose(found.std(), table["sd"], rtol=0.15)
+
+
+@pytest.mark.filterwarnings("error::FutureWarning", "error::DeprecationWarning")
+def test_a_merged_area_whose_parts_have_different_limits_is_blank(fit):
+    merged = fit.combine(dict(zip(TRACTS, "aabb", strict=True)), method="mixture")
+    found = merged.table(below=pd.DataFrame({"area": TRACTS, "low": [3e4, 3e4, 4e4, 5e4]}))
+    assert list(found["estimate"].isna()) == [False, True]

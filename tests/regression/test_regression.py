@@ -198,3 +198,11 @@ def test_tables_of_results_go_in_as_they_are(tmp_path):
     assert first.attrs["pooled"] == ["p50"] and "unconverged" in first.note[0]
     for other in others:
         assert (abs(other.estimate - first.estimate) < 0.15 * first.sd).all()
+
+
+@pytest.mark.parametrize("code", [-666666666, -999])
+def test_codes_for_no_figure_are_missing_unless_among_other_negatives(code):
+    wide = pd.DataFrame({"area": list("abc"), "rent": [code, 700, 900], "gain": [code, -5, 8]})
+    with pytest.warns(LprlnWarning, match=f"Taken as missing in The table: {code}"):
+        found = regression.read_variables(wide)
+    assert list(found["estimate"].isna()) == [True, *[False] * 5]
