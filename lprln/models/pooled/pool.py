@@ -92,11 +92,13 @@ def discrepancies(grid: Grid, draws: int, rng: np.random.Generator) -> Array:
     return rng.standard_gamma(shape, (draws, len(shape))) / shape
 
 
-def training(areas: Sequence[Member], rng: np.random.Generator) -> Sequence[Member]:
+def training(
+    areas: Sequence[Member], rng: np.random.Generator, most: int = _MOST
+) -> Sequence[Member]:
     """The areas that a pool's prior is learned from: all, or a random sample of a large pool."""
-    if len(areas) <= _MOST:
+    if len(areas) <= most:
         return areas
-    return [areas[k] for k in np.sort(rng.choice(len(areas), _MOST, replace=False))]
+    return [areas[k] for k in np.sort(rng.choice(len(areas), most, replace=False))]
 
 
 def learn(

@@ -24,6 +24,7 @@ from lprln.models.series.quadratic import Quadratic
 from lprln.runtime.arrays import Array, floats
 
 _ROUNDS, _SWEEPS = 3, 200
+_TRAINING = 3000  # areas times periods: an area's memory grows as the square of its periods
 # The pool's scale of each part of a five-year change is half-normal, with this sd. New York's
 # tracts change in level by about 0.09 in five years.
 _USUAL_SCALE = 0.1
@@ -119,7 +120,8 @@ def learn(
     """What the areas of a pool share. Every period must have one of them."""
     members = [[h.areas[t] for h in histories if t in h.areas] for t in range(len(periods))]
     prior = _first_prior(Design(periods, [build(areas) for areas in members]))
-    tracks = [Track(history, prior.design) for history in training(histories, rng)]
+    most = _TRAINING // max(len(periods), 3)
+    tracks = [Track(history, prior.design) for history in training(histories, rng, most)]
     weights = student_weights(_POOL_SCALES)
 
     def revised(**learned: object) -> Prior:

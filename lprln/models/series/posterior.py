@@ -19,14 +19,14 @@ from lprln.estimates.cautions import Caution
 from lprln.models.base import Draws
 from lprln.models.pooled.gibbs import CENTRE_SD
 from lprln.models.pooled.grid import TERMS
-from lprln.models.pooled.sites import alone, site_around
+from lprln.models.pooled.sites import Site, alone, site_around
 from lprln.models.pooled.targets import distribution
 from lprln.models.series.periods import error_covariance
 from lprln.models.series.prior import SCALES, Design, Prior
 from lprln.models.series.quadratic import Quadratic
 from lprln.runtime.arrays import Array, floats
 
-_REFITS = 12  # the most times that an area's sites are refitted
+_REFITS, _UNDAMPED = 20, 4  # the most refits of an area's sites; after a few they may be swinging
 _SETTLED = 0.25  # the move of a coefficient, in posterior sds, below which they have settled
 
 
@@ -113,8 +113,11 @@ class Track:
         covariance = np.tensordot(chances.sum(axis=0) @ SCALES**2, prior.design.covariances, 1)
         return int(chances.sum(axis=(1, 2)).argmax()), prior.design.factor(0, covariance)
 
-    def refit(self, prior: Prior) -> float:
-        """Refit the sites around the posterior. Returns the largest move, in posterior sds."""
+    def refit(self, prior: Prior, damped: bool = False) -> float:
+        """Refit the sites around the posterior, or halfway there if `damped`.
+
+        Returns the largest move that was called for, in posterior sds.
+        """
         self.weigh(prior)
         number, level = self.likeliest(prior)
         _, mean, factor = prior.components[number]
@@ -126,7 +129,10 @@ class Track:
             covariance = roots[t] @ roots[t].T
             move = np.max(np.abs(centres[t] - old.centre) / np.sqrt(covariance.diagonal()))
             largest = max(largest, move)
-            self.sites[t] = site_around(self.evidence[t].likelihood, centres[t], covariance)
+            new = site_around(self.evidence[t].likelihood, centres[t], covariance)
+            if damped:
+                new = Site(*((one + other) / 2 for one, other in zip(old, new, strict=True)))
+            self.sites[t] = new
         return largest
 
 
@@ -167,7 +173,8 @@ def _given(site: Quadratic, known: Array, factor: Array, rng: Generator) -> Arra
 def settled_track(history: History, prior: Prior) -> tuple[Track, bool]:
     """An area's sites around its joint posterior, and whether they settled."""
     track = Track(history, prior.design)
-    return track, any(track.refit(prior) < _SETTLED for _ in range(_REFITS))
+    moves = (track.refit(prior, damped=number >= _UNDAMPED) for number in range(_REFITS))
+    return track, any(move < _SETTLED for move in moves)
 
 
 def sample(history: History, learned: Learned, rng: Generator) -> dict[int, Draws]:
