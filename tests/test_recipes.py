@@ -34,7 +34,15 @@ def test_make_data_fetches_what_it_can_and_resumes(tmp_path, monkeypatch, capsys
 
 
 def test_a_recipe_names_what_it_skips(tmp_path):
-    command = [sys.executable, "-m", "book.recipes.registers"]
+    command = [
+        sys.executable,
+        "-m",
+        "book.recipes.registers",
+        "deciles",
+        "cities",
+        "italy",
+        "splits",
+    ]
     environment = os.environ | {"LPRLN_DATA": str(tmp_path)}
     said = subprocess.check_output(command, cwd=common.ROOT, env=environment, text=True)
     assert said.count("Skipped registers") == 4

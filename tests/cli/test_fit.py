@@ -29,7 +29,7 @@ def test_run_json_records_inputs_and_settings(county, tmp_path):
     assert main(["fit", str(file), "-o", str(tmp_path / "out"), *options]) == 0
     record = json.loads((tmp_path / "out/run.json").read_text())
     assert record["inputs"][0]["sha256"] == hashlib.sha256(file.read_bytes()).hexdigest()
-    assert (record["format"], record["version"], record["seed"]) == (2, lprln.__version__, 7)
+    assert (record["format"], record["version"], record["seed"]) == (3, lprln.__version__, 7)
     assert (record["settings"]["use"], record["settings"]["draws"]) == (["bins", "mean"], 1200)
 
 

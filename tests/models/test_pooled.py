@@ -1,7 +1,6 @@
 """The pooled model as a whole: what it promises, and its agreement with Stan."""
 
 import re
-from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -167,32 +166,14 @@ def test_a_poor_approximation_is_marked(county, monkeypatch, draws):
         assert set(lprln.fit(county, "pooled", draws=draws).areas["status"]) == {"unconverged"}
 
 
-@cache
-def against_stan(tracts):
-    """Each gap to Stan's posterior mean beyond Monte Carlo error, in sds, and the sds' ratios."""
+@pytest.mark.parametrize("tracts", [1, 4])
+def test_agrees_with_exact_sampling_by_stan(pystan, tracts):
+    """One tract is sampled exactly. With four, the fewest that pool, the approximate first stage
+    is a known defect: it must not move a mean by a tenth of an sd beyond Monte Carlo error."""
     table = surveyed(city(tracts, seed=6), everything=tracts == 1)
     found = stan.compare(list(areas(table)), draws=300)
-    return found["gap"].abs() - 3 / np.sqrt(found["ess"]), found["ratio"]
-
-
-def test_one_tract_agrees_with_exact_sampling_by_stan(pystan):
-    gaps, ratios = against_stan(1)
-    assert (gaps < 0.1).all()
-    assert ratios.between(0.8, 1.2).all()
-
-
-@pytest.mark.xfail(
-    reason="known defect: the first stage is approximate, and with four tracts that can show",
-    raises=AssertionError,
-)
-def test_four_tracts_agree_with_exact_sampling_by_stan(pystan):
-    assert (against_stan(4)[0] < 0.1).all()
-
-
-def test_the_known_gap_to_stan_with_four_tracts_does_not_grow(pystan):
-    gaps, ratios = against_stan(4)
-    assert (gaps < 0.2).all()
-    assert ratios.between(0.8, 1.2).all()
+    assert (found["gap"].abs() < 0.1 + 3 / np.sqrt(found["ess"])).all()
+    assert found["ratio"].between(0.8, 1.2).all()
 
 
 def test_real_states_are_matched(data):

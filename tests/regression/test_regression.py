@@ -44,7 +44,7 @@ def test_integrating_out_the_true_values_keeps_the_posterior(pystan):
     errors = rng.uniform(0.3, 0.6, (40, 3)) * [1, 0, 1]  # one covariate is exact
     values = rng.normal(np.column_stack([x, x @ [1, -0.5] + rng.normal(size=40)]), errors)
     marginal, literal = (
-        regression.posterior(values, errors, 4000, 1, literal)[0].reshape(4, -1)
+        regression.posterior(values, errors, 16_000, 1, literal)[0].reshape(4, -1)
         for literal in (False, True)
     )
     gap = (marginal.mean(axis=1) - literal.mean(axis=1)) / marginal.std(axis=1)

@@ -118,5 +118,5 @@ def test_missing_files_and_an_output_among_the_inputs_are_named(download, tmp_pa
         metros.study([folder / "acs5-2018-B19001.csv"], tmp_path)
     with pytest.raises(InputError, match="no file or folder"):
         metros.study([tmp_path / "absent.csv"], tmp_path)
-    with pytest.raises(InputError, match="would be overwritten"):
+    with pytest.raises(InputError, match="is an input, and would be lost"):
         metros.study([folder], folder)
