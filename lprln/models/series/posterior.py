@@ -131,7 +131,8 @@ class Track:
             largest = max(largest, move)
             new = site_around(self.evidence[t].likelihood, centres[t], covariance)
             if damped:
-                new = Site(*((one + other) / 2 for one, other in zip(old, new, strict=True)))
+                slope, curvature = (old.slope + new.slope) / 2, (old.curvature + new.curvature) / 2
+                new = Site(0.0, slope, curvature, (old.centre + new.centre) / 2)
             self.sites[t] = new
         return largest
 
