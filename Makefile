@@ -35,13 +35,15 @@ lint: .venv/ready
 	"$(BIN)/mypy"
 	"$(BIN)/lint-imports" --no-logo
 
-# Opens every page of the built book in the Chromium on PATH.
+# Opens every page of the built book in the Chromium on PATH, and checks its downloads.
 check-site: .venv/ready
 	test -f _build/html/index.html || $(MAKE) book
 	"$(BIN)/python" -m pytest -m site
 
-# Installs a wheel and a git URL outside the checkout, for each Python in LPRLN_PYTHONS.
+# Installs the site's wheel and a git URL outside the checkout, and runs every command and every
+# notebook there. Stan is tried on each Python in LPRLN_PYTHONS.
 check-install: .venv/ready
+	test -f _build/html/index.html || $(MAKE) book
 	"$(BIN)/python" -m pytest -m install
 
 lab: .venv/ready

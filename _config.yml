@@ -13,6 +13,7 @@ parse:
   myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath]
 
 sphinx:
+  local_extensions: {book.extension: .}
   config:
     # Jupyter Book's own list has sphinx_thebe too, whose script fails on every page.
     extensions:
@@ -29,6 +30,7 @@ sphinx:
       - sphinx_multitoc_numbering
       - sphinx_togglebutton
       - sphinxcontrib.bibtex
+      - book.extension
     html_context: {default_mode: auto}
     # "inline" runs every cell on every build, with no cache, and lets prose use {eval}.
     nb_execution_mode: inline
@@ -44,5 +46,6 @@ sphinx:
     autodoc_typehints: none
     html_static_path: [book/_static]
     html_css_files: [book.css]
+    html_js_files: [[book.js, {defer: defer}]]
     html_theme_options:
       navbar_persistent: []

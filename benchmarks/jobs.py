@@ -1,4 +1,4 @@
-"""Timing whole processes, of this checkout or of the first release."""
+"""Timing whole processes, of this checkout or of the last release."""
 
 import os
 import shutil
@@ -12,7 +12,7 @@ import pandas as pd
 
 SCRATCH = Path("build/bench").resolve()
 NYC, NATION = "tracts/nyc-2018/ACSST5Y2018.S1901-Data.csv", "tracts/nation-2016/B19001.csv"
-RELEASE = "4ad712d"  # version 1.0.0
+RELEASE = "3c17a2b"  # version 1.1.0
 
 Rows = Iterator[tuple[str, str, float, str]]  # key, what was measured, value, unit
 
@@ -41,7 +41,7 @@ sys.exit(child.returncode)
 
 
 def release() -> Path:
-    """A copy of the first release, from the repository's history."""
+    """A copy of the last release, from the repository's history."""
     if not (folder := SCRATCH / RELEASE).exists():
         subprocess.run(["git", "archive", "-o", f"{folder}.zip", RELEASE, "lprln"], check=True)
         shutil.unpack_archive(f"{folder}.zip", folder)

@@ -74,7 +74,7 @@ def states() -> Rows:
 
 
 def whole_run(key: str, name: str, file: Path, model: str, beside: bool = False) -> Rows:
-    """Time, memory, convergence and size of a fit from the command line, and version 1.0's."""
+    """Time, memory, convergence and size of a fit from the command line, and version 1.1's."""
     key, name = f"{key}_{model}", f"{name}, {model} model"
     seconds, peak = fit_process(file, key, "--model", model)
     status = lprln.load(SCRATCH / key).areas.query("status != 'skipped'")["status"]
@@ -85,8 +85,8 @@ def whole_run(key: str, name: str, file: Path, model: str, beside: bool = False)
     yield f"{key}_size", f"{name}: saved fit", size / 1e9, "GB"
     if beside:
         before = fit_process(file, "before", "--model", model, root=release())
-        yield f"{key}_ratio", f"{name}: time, over version 1.0's", seconds / before[0], "times"
-        yield f"{key}_growth", f"{name}: memory, over version 1.0's", peak / before[1], "times"
+        yield f"{key}_ratio", f"{name}: time, over version 1.1's", seconds / before[0], "times"
+        yield f"{key}_growth", f"{name}: memory, over version 1.1's", peak / before[1], "times"
 
 
 def city() -> Rows:
@@ -95,17 +95,13 @@ def city() -> Rows:
     six = written(lprln.example("boone"), "six")
     for model in ("pooled", "paper"):
         with TemporaryDirectory() as empty:
-            first, second = (
-                fit_process(six, "six", "--model", model, NUMBA_CACHE_DIR=empty)[0]
-                for _ in range(2)
+            first, before = (
+                fit_process(six, "six", "--model", model, root=root, NUMBA_CACHE_DIR=empty)[0]
+                for root in (None, release())
             )
-        yield f"first_{model}", f"The first run, {model} model", first, "s"
-        yield (
-            f"first_{model}_ratio",
-            f"The first run, {model} model: over the second",
-            first / second,
-            "times",
-        )
+        name = f"The first run, {model} model"
+        yield f"first_{model}", name, first, "s"
+        yield f"first_{model}_ratio", f"{name}: time, over version 1.1's", first / before, "times"
         for root in None, release():  # compile
             fit_process(six, "six", "--model", model, root=root)
         yield from whole_run("nyc", "New York City", data(NYC), model, beside=True)

@@ -11,15 +11,16 @@ from lprln.errors import InputError, LprlnWarning
 
 if TYPE_CHECKING:
     from lprln import plots
-    from lprln.api.analyses import regress, segregation
     from lprln.api.examples import example
     from lprln.api.fit import fit
     from lprln.api.result import Fit, load
+    from lprln.api.segregation import segregation
     from lprln.api.series import series
     from lprln.census.download import fetch
     from lprln.density.distribution import Distribution
     from lprln.models.paper.prior import Prior
     from lprln.questions.comparison import compare
+    from lprln.regression import regress
     from lprln.reporting import report
     from lprln.sources.reader import inspect, read
 
@@ -58,8 +59,8 @@ _HOMES = {
     "inspect": "sources.reader",
     "load": "api.result",
     "read": "sources.reader",
-    "regress": "api.analyses",
-    "segregation": "api.analyses",
+    "regress": "regression",
+    "segregation": "api.segregation",
     "series": "api.series",
 }
 

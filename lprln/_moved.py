@@ -10,6 +10,7 @@ MODULES = {
     "acs.download": "census.download",
     "acs.geography": "census.geography",
     "acs.reader": "sources.reader",
+    "census.delineation": "census.geography",
     "census.reader": "sources.reader",
     "compiled": "runtime.compiled",
     "distribution": "density.distribution",

@@ -33,6 +33,14 @@ def check_count(name: str, value: object, least: int = 1) -> None:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
 
 
+def split_names(given: str | Iterable[str] | None) -> list[str]:
+    """One name, several with commas between them, or a list of either."""
+    if given is None:
+        return []
+    parts = [given] if isinstance(given, str) else given
+    return [name.strip() for part in parts for name in str(part).split(",") if name.strip()]
+
+
 def listing(names: Iterable[object], most: int = 5) -> str:
     """The first few names, and how many more there are."""
     texts = [str(name) for name in names]

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import settings
 
 import lprln
+from tests.firefox import firefox  # noqa: F401 (a fixture)
 
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40)

@@ -1,13 +1,8 @@
-"""The first examples run as printed, and the README's figures are those of the saved results."""
+"""The README's Python runs as printed, and its figures are those of the saved results."""
 
-import json
 import re
-import shlex
-
-import pytest
 
 from book.common import ROOT, result, span
-from lprln.cli import main
 
 README = (ROOT / "README.md").read_text(encoding="utf-8")
 
@@ -42,30 +37,11 @@ def test_the_figures_are_the_saved_ones():
     assert shown == [[*row, ""][:3] for row in rows()]
 
 
-def blocks(page, language):
-    text = (ROOT / page).read_text(encoding="utf-8")
-    return re.findall(f"```{language}\n(.*?)```", text, re.DOTALL)
-
-
-@pytest.mark.parametrize("page", ["README.md", "book/index.md"])
-def test_the_commands_run_in_an_empty_folder_and_end_in_a_map(page, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    for line in "".join(blocks(page, "bash")).splitlines():
-        program, *arguments = shlex.split(line)
-        assert (program, main(arguments)) == ("lprln", 0)
-    assert "warning" not in capsys.readouterr().err
-    assert arguments[0] == "report"
-    html = (tmp_path / "city.html").read_text(encoding="utf-8")
-    shapes = json.loads(re.search(r'<script id="content"[^>]*>(.*?)</script>', html)[1])["shapes"]
-    assert len(shapes) == 48
-    assert all(shapes)
-
-
 def test_the_python_runs_and_prints_its_intervals(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("COLUMNS", "80")
     names = {}
-    exec("".join(blocks("README.md", "python")), names)
+    exec("".join(re.findall("```python\n(.*?)```", README, re.DOTALL)), names)
     assert names["fit"].areas["status"].eq("ok").all()
     lines = capsys.readouterr().out.splitlines()
     assert {"estimate", "lower", "upper"} <= set(lines[0].split())

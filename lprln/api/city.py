@@ -163,9 +163,8 @@ def files() -> dict[str, str]:
         "wards.csv": wards.to_csv(index_label="GEOID", lineterminator="\n"),
     }
     for tract, (year, jump) in _JUMPS.items():
-        found["README.txt"] += (
-            f"{_GEOIDS[tract - 1]} by {np.expm1(jump):+.0%} in {year}'s release\n"
-        )
+        geoid, change = _GEOIDS[tract - 1], np.expm1(jump)
+        found["README.txt"] += f"{geoid} by {change:+.0%} in {year}'s release\n"
 
     # Log medians in the last year's dollars: richer outward and to the east.
     levels = np.log(42_000) + 0.6 * distance + 0.4 * centres[:, 0] + rng.normal(0, 0.15, count)

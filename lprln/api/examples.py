@@ -69,15 +69,13 @@ def _synthetic(tracts: int = 40) -> list[tuple]:
         area = f"99001{100 * tract:06d}", f"Synthetic tract {tract}"  # no state has the code 99
         households, size = int(rng.integers(900, 2600)), 20 * int(rng.integers(4, 8))
         # Dagum incomes, and bootstrap margins.
-        sample = (
-            1.3 * median * (rng.random(size) ** (-1 / 0.55) - 1) ** (-1 / rng.uniform(2.6, 3.6))
-        )
+        levels, tail_index = rng.random(size), rng.uniform(2.6, 3.6)
+        sample = 1.3 * median * (levels ** (-1 / 0.55) - 1) ** (-1 / tail_index)
         estimates = _statistics(sample[None])[0]
         errors = _statistics(rng.choice(sample, (200, size))).std(axis=0)
         errors[errors == 0] = 0.8 / size  # an empty bin
-        rows.append(
-            (*area, "households", np.nan, np.nan, households, 0.07 * households, "synthetic")
-        )
+        margin = 0.07 * households
+        rows.append((*area, "households", np.nan, np.nan, households, margin, "synthetic"))
         for label, estimate, error in zip(labels, estimates, errors, strict=True):
             rows.append((*area, *label, estimate, Z90 * error, ""))
     return rows

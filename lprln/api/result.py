@@ -10,9 +10,8 @@ from numpy.typing import ArrayLike
 from lprln import merging
 from lprln.api import display
 from lprln.density.distribution import Distribution
-from lprln.errors import InputError
-from lprln.questions import export, features, prices, samples, streaming, table
-from lprln.questions.draws import statistics
+from lprln.questions import asking, prices, samples, table
+from lprln.questions.answers import Question
 from lprln.questions.printing import results
 from lprln.questions.vocabulary import Names
 from lprln.runtime.arrays import Array
@@ -24,9 +23,10 @@ from lprln.storage.stored import Areas, Stored, area_names, contents
 class Fit:
     """The fitted income distributions of a set of areas.
 
-    `fit` and `load` make one; there is no need to call the class. Every table of results has the
-    columns ``area, statistic, estimate, sd, lower, upper, median``: the posterior predictive
-    mean, standard deviation, central 95% interval and median. PRLN fills in the estimate alone.
+    `fit` and `load` make one; there is no need to call the class. `summary`, `quantile`, `cdf` and
+    `predict` have the columns ``area, statistic, estimate, sd, lower, upper, median``: the
+    posterior predictive mean, standard deviation, central 95% interval and median. `table` has the
+    same without ``median``. PRLN fills in the estimate alone.
     A last column ``note`` marks any area that is tiny, partial, doubtful or unconverged.
     Such a DataFrame is shown rounded, above its units; ``pd.DataFrame(table)`` is shown plain.
 
@@ -72,20 +72,18 @@ class Fit:
 
     def summary(self, areas: Areas = None) -> pd.DataFrame:
         """The mean, every fifth percentile, the Gini and income shares: ``summary.csv``."""
-        found = self._stored.summary(areas)
-        return results(found, table.facts(self._stored, found["area"].unique()))
-
-    def _marked(self, found: pd.DataFrame) -> pd.DataFrame:
-        marked = table.marked(found, self._stored, only_grave=True)
-        return results(marked, marked.attrs)
+        question = Question(self._stored, self._stored.select(areas))
+        return results(self._stored.summary(question.rows.index), table.facts([question]))
 
     def quantile(self, levels: ArrayLike, areas: Areas = None) -> pd.DataFrame:
         """Incomes at levels strictly between 0 and 1. The statistic of 0.1 is ``p10``."""
-        return self._marked(table.table(self._stored, table.percentiles(levels), areas))
+        wanted = asking.percentiles(levels)
+        return table.plain(Question(self._stored, self._stored.select(areas), wanted))
 
     def cdf(self, incomes: ArrayLike, areas: Areas = None) -> pd.DataFrame:
         """The share of households at or below incomes. The statistic of 30000 is ``cdf_30000``."""
-        return self._marked(table.table(self._stored, table.shares_below(incomes), areas))
+        wanted = asking.shares_below(incomes)
+        return table.plain(Question(self._stored, self._stored.select(areas), wanted))
 
     def table(
         self,
@@ -129,7 +127,9 @@ class Fit:
         areas : str or list of str, optional
             By default every fitted area.
         output : path, optional
-            Also write the table, as .csv, .xlsx, .parquet or, given `boundaries`, .gpkg.
+            Also write the table, as .csv, .xlsx, .parquet or .gpkg.
+        boundaries : path or GeoDataFrame, optional
+            The areas' polygons, for a .gpkg.
         rank : bool
             Add each estimate's ``rank`` among the table's areas, with 1 the highest, and its 95%
             interval from the joint draws, ``rank_lower`` to ``rank_upper``.
@@ -158,22 +158,10 @@ class Fit:
         >>> fit.table("palma", below=30_000, counts=True)["statistic"].unique().tolist()
         ['palma', 'cdf_30000', 'count_cdf_30000']
         """
-        export.check(output, boundaries, below, sizes, index, self._stored.record.get("inputs"))
-        if index is not None and dollars is None:
-            raise InputError("A price index needs a year to convert to: give dollars.")
-        areas = areas if areas is None else dict.fromkeys(area_names(areas))
-        stored = self._stored if dollars is None else self.in_dollars(dollars, index)._stored
-        question = statistic, below, bands, counts, sizes, persons, shape
-        wanted = table.request(stored, stored.select(areas), *question)
-        over = None if over is None else table.threshold(over, stored, wanted)
-        found = table.table(stored, wanted, areas, rank, over).drop(columns="median")
-        found = table.widen(found, stored.rows["name"]) if wide else found
-        found = table.marked(table.noted(found, table.OF_PERSONS if persons else ""), stored)
-        if over is not None:
-            found.attrs["over"] = over
-        found.attrs |= table.asked(wanted)
-        export.write(found, output, boundaries, [stored])
-        return results(found, found.attrs)
+        asked = {"below": below, "bands": bands, "counts": counts, "areas": areas, "rank": rank}
+        asked |= {"sizes": sizes, "persons": persons, "over": over, "shape": shape}
+        asked |= {"dollars": dollars, "index": index, "output": output, "boundaries": boundaries}
+        return table.table([self._stored], statistic, wide=wide, **asked)
 
     def draws(
         self,
@@ -200,10 +188,8 @@ class Fit:
         output : path, optional
             Write them to a .csv, .parquet or .dta file, a part at a time, and return nothing.
         """
-        streaming.check(output, below, sizes, self._stored.record.get("inputs"))
         limits = {"below": below, "sizes": sizes, "persons": persons}
-        parts = statistics([self._stored], statistic, draws, areas, **limits)
-        return streaming.deliver(parts, output)
+        return table.draws([self._stored], statistic, draws, output, areas, **limits)
 
     def sample(
         self,
@@ -234,9 +220,7 @@ class Fit:
         seed, areas, output
             As for `fit` and `draws`.
         """
-        streaming.check(output, records, self._stored.record.get("inputs"))
-        options = households, records, id, draws, seed, areas, streaming.is_csv(output)
-        return streaming.deliver(samples.sample(self._stored, *options), output)
+        return samples.sample(self._stored, households, records, id, draws, seed, areas, output)
 
     def in_dollars(self, year: int, index: Any = None) -> "Fit":
         """The fit in the prices of another year, by the R-CPI-U-RS.
@@ -268,7 +252,7 @@ class Fit:
         jobs, progress
             As for `fit`. The function is called from several threads, unless `jobs` is 1.
         """
-        return self._marked(features.predict(self._stored, function, areas, draws, jobs, progress))
+        return samples.predict(self._stored, function, areas, draws, jobs, progress)
 
     def combine(
         self,

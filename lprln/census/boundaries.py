@@ -3,7 +3,7 @@
 import os
 import re
 import zipfile
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import IO, Any
 
@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import pyogrio
 import shapely
+from pandas.api.types import is_scalar
 from pyogrio.errors import DataLayerError, DataSourceError
 from shapely.errors import ShapelyError
 
@@ -55,12 +56,6 @@ def _from_file(path: Path) -> Iterator[gpd.GeoDataFrame]:
                 yield frame if source.lower().endswith("json") else frame.reset_index(drop=True)
 
 
-def _from_features(content: Mapping[str, Any]) -> gpd.GeoDataFrame:
-    features = [{"properties": None} | feature for feature in content["features"]]
-    frame = gpd.GeoDataFrame.from_features(features, crs="EPSG:4326")
-    return frame.set_axis([feature.get("id", j) for j, feature in enumerate(features)])
-
-
 def _surface(shape: shapely.Geometry) -> shapely.Geometry:
     """The polygons in a shape, mended where they cross themselves, without its lines and points."""
     parts = shapely.get_parts(shapely.get_parts(shapely.make_valid(shape)))
@@ -78,9 +73,7 @@ def _tidied(frame: gpd.GeoDataFrame, points: bool) -> gpd.GeoDataFrame:
     if (odd := ~(frame.geom_type.isin(kinds) & frame.is_valid)).any():
         frame.loc[odd, "geometry"] = gpd.GeoSeries(frame.geometry[odd].map(_surface), crs=frame.crs)
     if (empty := frame.is_empty).any() and not empty.all():
-        warn(
-            f"Passed over the features with no polygon, numbered {listing(frame.index[empty] + 1)}."
-        )
+        warn(f"Passed over features with no polygon, numbered {listing(frame.index[empty] + 1)}.")
     frame = frame[~empty].reset_index(drop=True)
     if len(frame) and frame.crs and frame.crs.is_geographic and abs(frame.total_bounds).max() > 360:
         frame = frame.set_crs(None, allow_override=True)  # GeoJSON that is not in degrees after all
@@ -96,7 +89,10 @@ def layers(source: Any, points: bool = False) -> list[gpd.GeoDataFrame]:
         elif isinstance(source, gpd.GeoDataFrame):
             frames = [source]
         else:
-            frames = [_from_features(getattr(source, "__geo_interface__", source))]
+            content = getattr(source, "__geo_interface__", source)
+            features = [{"properties": None} | feature for feature in content["features"]]
+            ids = [feature.get("id", j) for j, feature in enumerate(features)]
+            frames = [gpd.GeoDataFrame.from_features(features, crs="EPSG:4326").set_axis(ids)]
         found = [frame for frame in (_tidied(one, points) for one in frames) if len(frame)]
     except InputError:
         raise
@@ -113,9 +109,7 @@ def layers(source: Any, points: bool = False) -> list[gpd.GeoDataFrame]:
 def properties(frame: gpd.GeoDataFrame) -> pd.DataFrame:
     """A layer's properties as text, without those that hold lists."""
     columns = frame.drop(columns="geometry").items()
-    plain = {
-        str(n): strings(cells) for n, cells in columns if all(map(pd.api.types.is_scalar, cells))
-    }
+    plain = {str(name): strings(cells) for name, cells in columns if all(map(is_scalar, cells))}
     return pd.DataFrame(plain, frame.index, dtype=object)
 
 
@@ -128,8 +122,8 @@ def labelled(source: Any, areas: Iterable[str], column: str | None = None) -> gp
     areas, frames = list(map(str, areas)), layers(source)
     tables, levels = list(map(properties, frames)), ["itself"] * len(areas)  # not its county
     options = [
-        (join, frame, table)
-        for frame, table in zip(frames, tables, strict=True)
+        ((join.score, bool(_ID_NAME.fullmatch(join.columns[0]))), layer, join)
+        for layer, table in enumerate(tables)
         if column in (None, *table)
         for join in joins(table, areas, levels, column)
         # A code that comes twice may be of two counties, and a tract's shape is no block group's.
@@ -141,16 +135,11 @@ def labelled(source: Any, areas: Iterable[str], column: str | None = None) -> gp
         raise InputError(
             f"{which} of the boundaries names the areas: {unmatched(tables[0], areas)}"
         )
-
-    def merit(option: tuple) -> tuple:
-        return option[0].score, bool(_ID_NAME.fullmatch(option[0].columns[0]))
-
-    join, frame, table = best = max(options, key=merit)
-    rivals = [
-        one[0].columns[-1] for one in options if one[1] is frame and merit(one) == merit(best)
-    ]
+    merit, layer, join = max(options, key=lambda option: option[0])
+    rivals = [option[2].columns[-1] for option in options if option[:2] == (merit, layer)]
     if rivals[1:]:
         warn(f"Took the areas' ids from the property {rivals[0]}, though {rivals[1]} fits too.")
+    frame, table = frames[layer], tables[layer]
     owner = dict(zip(join.found, areas, strict=True))
     found = pd.DataFrame({"area": [*map(owner.get, join.keys)], "key": join.keys}, dtype=object)
     for surface, pattern in _SURFACES.items():

@@ -15,7 +15,9 @@ import re
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, TypeVar
 
 import pandas as pd
@@ -103,7 +105,7 @@ class Client:
         for dataset, names in batches(variables):
             url = f"{self.mirror or API}/data/{year}/acs/acs{period}{dataset}"
             query = {"get": ",".join(names), **where}
-            parts.append(self._get(url, query, lambda body, names=names: _rows(body, names)))  # type: ignore[misc]
+            parts.append(self._get(url, query, partial(_rows, variables=names)))
             done()
         table = pd.concat(parts, axis=1)
         return table.loc[:, ~table.columns.duplicated()].sort_index()
@@ -125,14 +127,11 @@ class Client:
 
     def file(self, path: str, parse: Callable[[Path], Parsed]) -> Parsed:
         """A file from the Bureau's site, as `parse` reads it. The key is not sent."""
-        scratch = self.cache / Path(path).name
 
         def parse_bytes(body: bytes) -> Parsed:
-            try:
-                scratch.write_bytes(body)
+            with TemporaryDirectory(dir=self.cache) as folder:
+                (scratch := Path(folder, Path(path).name)).write_bytes(body)
                 return parse(scratch)
-            finally:
-                scratch.unlink(missing_ok=True)
 
         return self._get(f"{self.mirror or FILES}/{path}", {}, parse_bytes, keyed=False)
 

@@ -1,17 +1,17 @@
 """Downloading all that the paper uses for a county, a state or metros."""
 
 import json
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cache, partial
+from itertools import groupby
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 import requests
 
 from lprln.census import covariates, sizes
 from lprln.census.client import Client, batches
-from lprln.census.delineation import read_delineation
+from lprln.census.geography import read_delineation
 from lprln.census.geoids import STATES
 from lprln.census.tables import CENSUS_2000, GROUPS, TABLES, UNIVERSES, group_name
 from lprln.errors import InputError, check_choice, check_count, warn
@@ -33,6 +33,8 @@ DELINEATIONS = {
 }
 _REFERENCE_FILES = "programs-surveys/metro-micro/geographies/reference-files/"
 
+Get = Callable[..., pd.DataFrame]  # from variables and queries to the answers, by GEOID
+
 
 def income_variables(
     year: int, groups: Sequence[str], universes: Sequence[str] = ()
@@ -44,10 +46,12 @@ def income_variables(
         name = entry.split()[0]
         if name in ("DP03", "B11001", *CENSUS_2000) or entry.startswith("S2503 "):
             continue
+        if table.universe not in ("households", *universes):
+            continue
         columns = [""] if name[0] == "B" else ["C01_"]
-        columns += ["C02_"] * (name == "S2503" and year >= 2017)  # its margins in per cent
-        wanted = table.universe in ("households", *universes)
-        for suffix in (suffixes if table.by_race else [""]) * wanted:
+        if name == "S2503" and year >= 2017:
+            columns.append("C02_")  # its margins in per cent
+        for suffix in suffixes if table.by_race else [""]:
             chosen.setdefault(name + suffix, []).extend(
                 f"{name}{suffix}_{column}{line:03}{part}"
                 for column in columns
@@ -55,19 +59,6 @@ def income_variables(
                 for part in ("E", "M", "EA")[: 3 if item.statistic == "quantile" else 2]
             )
     return chosen
-
-
-def _sizes(
-    get: Callable[[list[str]], list[pd.DataFrame]], universes: Sequence[str]
-) -> Iterator[tuple[str, pd.DataFrame]]:
-    """The tables of household size. The incomes are of use without one that the server refuses."""
-    by_tenure = {"owners", "renters"} & set(universes)
-    for table in ("B11016", "B25009", "B19019") if by_tenure else ("B11016", "B19019"):
-        names = [line + part for line in sizes.LINES if line.startswith(table) for part in "EM"]
-        try:
-            yield table, pd.concat(get(names))[["NAME", *names]]
-        except InputError as error:
-            warn(f"Went on without {table}, a table by household size. {error}")
 
 
 def _listed(given: object) -> list[str]:
@@ -88,66 +79,52 @@ def _places(state: object, county: object) -> list[str]:
     return counties
 
 
-def _queries(places: Iterable[str]) -> list[dict[str, str]]:
-    """One query a state: several counties are cut out of the whole state afterwards."""
-    states: dict[str, list[str]] = {}
-    for place in sorted(set(places)):
-        states.setdefault(place[:2], []).append(place[2:])
-    return [
-        {"for": "tract:*", "in": f"state:{state} county:{(len(inside) == 1 and inside[0]) or '*'}"}
-        for state, inside in states.items()
-    ]
+def _tracts(get: Get, variables: list[str], places: list[str]) -> pd.DataFrame:
+    """The tracts of some places. Several counties are cut out of one query for their state."""
+    queries = []
+    for state, own in groupby(sorted(set(places)), lambda place: place[:2]):
+        inside = [place[2:] or "*" for place in own]
+        county = inside[0] if len(inside) == 1 else "*"
+        queries.append({"for": "tract:*", "in": f"state:{state} county:{county}"})
+    found = get(variables, *queries)
+    return found.loc[[tract.startswith(tuple(places)) for tract in found.index]]
 
 
-def _delineation(client: Client, year: int, path: PathLike | None) -> pd.DataFrame:
-    if path is not None:
-        return read_delineation(path)
+def _delineation(client: Client, year: int) -> tuple[pd.DataFrame, set[str]]:
+    """The Bureau's counties of each metro in a year, and the metros that follow a later one."""
     if year < min(DELINEATIONS):
         raise InputError(f"For metros before {min(DELINEATIONS)}, give a delineation file.")
-
-    def of(year: int) -> pd.DataFrame:
-        latest = DELINEATIONS[max(first for first in DELINEATIONS if first <= year)]
-        return client.file(_REFERENCE_FILES + latest, read_delineation)
-
+    own = DELINEATIONS[max(first for first in DELINEATIONS if first <= year)]
     try:
-        counties = of(year)
+        counties = client.file(_REFERENCE_FILES + own, read_delineation)
         if year != 2022:
-            return counties
-        later = of(2023)  # the first to have Connecticut's planning regions, which 2022's data use
+            return counties, set()
+        # The first to have Connecticut's planning regions, which the data of 2022 use.
+        later = client.file(_REFERENCE_FILES + DELINEATIONS[2023], read_delineation)
     except (InputError, ConnectionError) as error:
         raise type(error)(
             f"{str(error).rstrip('.')} (or save the Bureau's List 1 of metros' counties "
             "yourself, and give it with --delineation)"
         ) from None
-    kept = counties[~counties["county"].str.startswith("09")]
-    joined = pd.concat([kept, later[later["county"].str.startswith("09")]], ignore_index=True)
-    both = pd.concat([counties, later])
-    joined.attrs["redrawn"] = set(both["cbsa"][both["county"].str.startswith("09")])
-    return joined
+    old, new = (table[table["county"].str.startswith("09")] for table in (counties, later))
+    return pd.concat([counties.drop(old.index), new]), {*old["cbsa"], *new["cbsa"]}
 
 
-def _top_metros(
-    get: Callable[..., list[pd.DataFrame]], ids: dict[str, str], income: list[str], *chosen: Any
-) -> pd.DataFrame:
-    """The tables of the largest metros, with the covariates' variables under their usual `ids`."""
-    metros = _largest(get([*income, *ids], [METROS])[0], *chosen)
-    island = metros.index[metros["NAME"].astype(str).str.contains(r", PR\b")]
-    social = [name for name in ids if name.startswith("DP02_")]
-    if len(island) and social:  # Puerto Rico has its own profile, with the same lines
-        own = [name.replace("DP02", "DP02PR") for name in social]
-        metros.loc[island, social] = get(own, [METROS])[0].reindex(island)[own].to_numpy()
-    return metros.rename(columns=ids)
-
-
-def _largest(metros: pd.DataFrame, count: int, delineated: pd.Series) -> pd.DataFrame:
+def _largest(get: Get, variables: list[str], count: int, delineated: pd.Series) -> pd.DataFrame:
+    """The tables of the largest metros."""
+    metros = get(variables, METROS)
     metros = metros[~metros["NAME"].astype(str).str.endswith("Micro Area")]
     population = numbers.parse([metros["B02001_001E"]], "the metros' tables")[0].values
     metros = metros.iloc[(-population).argsort(kind="stable")[:count]]
-    known = metros.index.isin(delineated)
-    if not known.any():
+    if not (known := metros.index.isin(delineated)).any():
         raise InputError("The delineation has none of the largest metros.")
     if not known.all():
         warn(f"Left out, as the delineation lacks them: {'; '.join(metros['NAME'][~known])}.")
+    island = metros.index[known & metros["NAME"].astype(str).str.contains(r", PR\b")]
+    social = [name for name in variables if name.startswith("DP02_")]
+    if len(island) and social:  # Puerto Rico has its own profile, with the same lines
+        own = [name.replace("DP02", "DP02PR") for name in social]
+        metros.loc[island, social] = get(own, METROS).reindex(island)[own].to_numpy()
     return metros[known]
 
 
@@ -161,11 +138,6 @@ def _save(rows: pd.DataFrame, tables: dict[str, list[str]], year: int, folder: P
         with atomic(output_folder(folder) / f"acs5-{year}-{table}.csv") as scratch:
             # With these line ends, a carriage return in a name is quoted on every Python.
             part.to_csv(scratch, index_label="GEO_ID", lineterminator="\r\n")
-
-
-def _check_folder(record: Path, request: dict[str, object]) -> None:
-    if record.exists() and json.loads(record.read_bytes()) != request:
-        raise InputError(f"{record.parent} holds another download: give a new output folder.")
 
 
 def fetch(
@@ -241,53 +213,62 @@ def fetch(
     if top_metros is not None:
         check_count("top_metros", top_metros)
     request = {"year": int(year), "places": places, "metros": codes, "top": int(top_metros or 0)}
-    folder = output_folder(output)
-    _check_folder(folder / "download.json", request)
+    record = (folder := output_folder(output)) / "download.json"
+    if record.exists() and json.loads(record.read_bytes()) != request:
+        raise InputError(f"{folder} holds another download: give a new output folder.")
     spare([folder / "delineation.csv"], delineation)
 
     with requests.Session() as session, progress_bar(0, "Downloading", "calls", progress) as bar:
         client = Client(session, output_folder(folder / ".cache"))
 
-        def get(variables: list[str], queries: list[dict[str, str]]) -> list[pd.DataFrame]:
+        def get(variables: list[str], *queries: dict[str, str]) -> pd.DataFrame:
             bar.total += len(queries) * len(batches(variables))
-            return [client.estimates(year, variables, where, bar.update) for where in queries]
+            return pd.concat(client.estimates(year, variables, one, bar.update) for one in queries)
 
         if state is None:
-            counties = _delineation(client, year, delineation)
+            if delineation is None:
+                counties, redrawn = _delineation(client, year)
+            else:
+                counties, redrawn = read_delineation(delineation), set()
             if top_metros is not None:
                 ids = covariates.variables(year, cache(partial(client.labels, year)))
-                metros = _top_metros(get, ids, income, top_metros, counties["cbsa"])
-                codes = list(metros.index)
+                metros = _largest(get, [*income, *ids], top_metros, counties["cbsa"])
+                metros, codes = metros.rename(columns=ids), list(metros.index)
             if unknown := sorted(set(codes) - set(counties["cbsa"])):
                 raise InputError(f"The delineation has no metro with the CBSA code {unknown[0]}.")
-            if redrawn := sorted(counties.attrs.get("redrawn", set()) & set(codes)):
+            if redrawn := redrawn & set(codes):
                 warn(
-                    f"Connecticut's part of the metros {', '.join(redrawn)} follows the "
+                    f"Connecticut's part of the metros {', '.join(sorted(redrawn))} follows the "
                     "delineation of July 2023, the first with its planning regions. That one also "
                     "redrew them, so their tracts are not those of the Bureau's metros of 2022."
                 )
             counties = counties[counties["cbsa"].isin(codes)]
             places = list(counties["county"])
-        *parts, nation = get(income, [*_queries(places), {"for": "us:1"}])
-        by_size = dict(_sizes(partial(get, queries=_queries(places)), universes))
+        tracts = _tracts(get, income, places)
+        nation = get(income, {"for": "us:1"}).rename(lambda _: "0100000US")
+        present = {tract[: len(places[0])] for tract in tracts.index}
+        if absent := ", ".join(sorted(set(places) - present)):
+            if tracts.empty:
+                raise InputError(f"The ACS of {year} has no tracts in {absent}: check the codes.")
+            warn(f"The ACS of {year} has no tracts in the counties {absent}, so they are missing.")
+        by_size, by_tenure = {}, ["B25009"] if {"owners", "renters"} & set(universes) else []
+        for table in ("B11016", *by_tenure, "B19019"):
+            names = [line + part for line in sizes.LINES if line.startswith(table) for part in "EM"]
+            try:
+                by_size[table] = _tracts(get, names, places).reindex(tracts.index)
+            except InputError as error:  # the incomes are of use without it
+                warn(f"Went on without {table}, a table by household size. {error}")
 
-    tracts = pd.concat(parts)
-    parents = pd.Series([tract[: len(places[0])] for tract in tracts.index], dtype=object)
-    if absent := ", ".join(sorted(set(places) - set(parents))):
-        if not parents.isin(places).any():
-            raise InputError(f"The ACS of {year} has no tracts in {absent}: check the codes.")
-        warn(f"The ACS of {year} has no tracts in the counties {absent}, so they are missing.")
-    tracts = tracts[parents.isin(places).to_numpy()].add_prefix("1400000US", axis=0)
-    write_json(request, folder / "download.json")
-    _save(pd.concat([tracts, nation.rename(lambda _: "0100000US")]), tables, year, folder)
+    write_json(request, record)
+    _save(pd.concat([tracts.add_prefix("1400000US", axis=0), nation]), tables, year, folder)
     for table, rows in by_size.items():
-        rows = rows.add_prefix("1400000US", axis=0).reindex(tracts.index)
+        rows = rows.add_prefix("1400000US", axis=0)
         _save(rows, {table: list(rows.columns[1:])}, year, folder / "sizes")
     if state is None:
         write_csv(counties, folder / "delineation.csv")
     if top_metros is not None:
-        wholes = [metros.add_prefix("3100000US", axis=0), nation.rename(lambda _: "0100000US")]
-        _save(pd.concat(wholes), tables, year, folder / "metros")
+        wholes = pd.concat([metros.add_prefix("3100000US", axis=0), nation])
+        _save(wholes, tables, year, folder / "metros")
         lacking: set[str] = set()
         for group, wanted in covariates.COVARIATES.items():
             write_csv(found := covariates.build(metros, group), folder / f"covariates-{group}.csv")

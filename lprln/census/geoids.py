@@ -65,7 +65,7 @@ def parents(areas: Sequence[str], levels: Sequence[str], of: str) -> list[str | 
     found: list[str | None] = []
     guessed = []
     for area, level in zip(areas, levels, strict=True):
-        taken = level or _BY_LENGTH.get(len(area), "") * area.isdecimal()
+        taken = level or (_BY_LENGTH.get(len(area), "") if area.isdecimal() else "")
         whole = area[:2].isdecimal() and len(area) >= _LEVELS.get(taken, ("", 4))[1]
         found.append(area[: _LEVELS[of][1]] if whole and taken in HOLDS[of] else None)
         if found[-1] and not level and len(area) < 11:
@@ -128,18 +128,23 @@ def _look_like_geoids(areas: Sequence[str]) -> bool:
     return lengths <= {11} or sum(counties) > 0.8 * len(counties)
 
 
-def tidy(area: str, source: str) -> str:
-    """An id without the marks that spreadsheets leave on it."""
+def _standard(area: str, source: str) -> str:
+    """An id as the Bureau spells it, from NHGIS's, the censusdata package's or a spreadsheet's."""
     area = area.strip().lstrip("\ufeff")
     if re.fullmatch(r"\d([.,]\d+)?[eE]\+\d+", area):
         raise InputError(
             f"The area {area} in {source} is a GEOID that a spreadsheet rounded to scientific "
             "notation: use the original file, or import that column as text."
         )
-    if re.fullmatch(
-        r"\d{1,3}(\W\d{3}){3}|\d+", area
-    ):  # thousands marks, or digits of another width
+    if re.fullmatch(r"\d{1,3}(\W\d{3}){3}|\d+", area):  # thousands marks, or wide digits
         return "".join(str(int(digit)) for digit in re.findall(r"\d", area))
+    if found := _GISJOIN.fullmatch(area):
+        bare = "".join(found.groups(""))
+        code = {5: "050", 11: "140", 12: "150", 15: "101"}[len(bare)]
+        return f"{code}0000US{bare}"
+    if found := _CENSUSDATA.search(area):
+        pieces = re.findall(r":(\w+)", found[2])
+        return f"{found[1]}0000US{''.join(pieces[-1:] if found[1] == '860' else pieces)}"
     found = re.fullmatch(r"=\"(\d+)\"|'(\d+)|(\d{4,})\.0", area)
     return found[found.lastindex or 0] if found else area
 
@@ -152,30 +157,13 @@ def spelled(area: str) -> str:
     """
     if area.isdecimal():
         return area
-    if found := PREFIXED.fullmatch(area):
-        return found[3]
-    return (
-        _prefixed(area).partition("US")[2]
-        if _GISJOIN.fullmatch(area)
-        else tidy(area, "the crosswalk")
-    )
-
-
-def _prefixed(area: str) -> str:
-    """The Bureau's own spelling of NHGIS's GISJOIN, or of the censusdata package's index."""
-    if found := _GISJOIN.fullmatch(area):
-        bare = "".join(found.groups(""))
-        code = {5: "050", 11: "140", 12: "150", 15: "101"}[len(bare)]
-        return f"{code}0000US{bare}"
-    if found := _CENSUSDATA.search(area):
-        pieces = re.findall(r":(\w+)", found[2])
-        return f"{found[1]}0000US{''.join(pieces[-1:] if found[1] == '860' else pieces)}"
-    return area
+    found = PREFIXED.fullmatch(area := _standard(area, "the crosswalk"))
+    return found[3] if found else area
 
 
 def tells_level(area: str) -> bool:
     """Whether an id is spelled with its level."""
-    return bool(PREFIXED.fullmatch(_prefixed(area)))
+    return bool(PREFIXED.fullmatch(area) or _GISJOIN.fullmatch(area) or _CENSUSDATA.search(area))
 
 
 def identify(
@@ -189,10 +177,7 @@ def identify(
     >>> identify(["1400000US06001400100", "0100000US", "06001"], ["", "", ""], "a.csv")
     (['06001400100', 'US', '06001'], ['tract', 'us', 'county'])
     """
-    ids = [
-        area if area.isdecimal() and area.isascii() else _prefixed(tidy(area, source))
-        for area in ids
-    ]
+    ids = [one if one.isdecimal() and one.isascii() else _standard(one, source) for one in ids]
     rest = [a for a in ids if a.upper() not in ("US", "UNITED STATES") and not PREFIXED.match(a)]
     census = census or bool(level) or (bool(rest) and _look_like_geoids(rest))
     lengths = set(map(len, rest))
@@ -222,8 +207,6 @@ def identify(
             # Counties and ZIP codes have five digits alike, so their zero is restored anyway.
             five = len(areas[at]) == 5 and not lengths & {1, 2, 3, 6}
             areas[at], levels[at] = areas[at] if five else given, ""
-    if restored := [area for area, given in zip(areas, ids, strict=True) if area == "0" + given]:
-        warn(
-            f"Restored the leading zero of {len(restored)} GEOID(s) in {source}, as {restored[0]}."
-        )
+    if zeros := [area for area, given in zip(areas, ids, strict=True) if area == "0" + given]:
+        warn(f"Restored the leading zero of {len(zeros)} GEOID(s) in {source}, as {zeros[0]}.")
     return areas, levels

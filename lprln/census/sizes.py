@@ -10,7 +10,7 @@ import pandas as pd
 from lprln.runtime.arrays import Array
 
 
-class Line(NamedTuple):
+class SizeColumn(NamedTuple):
     """What a column of a table of sizes holds."""
 
     measure: str  # count, total, average, or median income
@@ -19,9 +19,12 @@ class Line(NamedTuple):
     open: bool = False  # "or more"
 
 
-def _counts(table: str, universe: str, total: int, least: int, most: int) -> dict[str, Line]:
+def _counts(table: str, universe: str, total: int, least: int, most: int) -> dict[str, SizeColumn]:
     sizes = range(least, most + 1)
-    lines = [Line("total", universe), *(Line("count", universe, n, n == most) for n in sizes)]
+    lines = [
+        SizeColumn("total", universe),
+        *(SizeColumn("count", universe, n, n == most) for n in sizes),
+    ]
     return {f"{table}_{number:03}": line for number, line in enumerate(lines, total)}
 
 
@@ -31,10 +34,10 @@ LINES = {
     **_counts("B25009", "owners", 2, 1, 7),
     **_counts("B25009", "renters", 10, 1, 7),
     **_counts("S2501_C01", "households", 1, 1, 4),
-    "B25010_001": Line("average", "households"),
-    "B25010_002": Line("average", "owners"),
-    "B25010_003": Line("average", "renters"),
-    **{f"B19019_{size + 1:03}": Line("median", "households", size) for size in range(1, 7)},
+    "B25010_001": SizeColumn("average", "households"),
+    "B25010_002": SizeColumn("average", "owners"),
+    "B25010_003": SizeColumn("average", "renters"),
+    **{f"B19019_{size + 1:03}": SizeColumn("median", "households", size) for size in range(1, 7)},
 }
 
 _UNIVERSES = {
@@ -49,11 +52,11 @@ _SIZE = re.compile(
 )
 
 
-def line(name: str) -> Line | None:
+def line(name: str) -> SizeColumn | None:
     """The meaning of a variable's id, or of a label.
 
     >>> line("Estimate!!Total:!!Renter occupied:!!7-or-more person household")
-    Line(measure='count', universe='renters', size=7, open=True)
+    SizeColumn(measure='count', universe='renters', size=7, open=True)
     """
     if name in LINES:
         return LINES[name]
@@ -62,12 +65,11 @@ def line(name: str) -> Line | None:
     last = re.sub(r"!!(estimate|percent)$", "", text).split("!!")[-1].strip()
     if found := _SIZE.fullmatch(last):
         measure = "median" if "median" in text else "count"
-        return Line(measure, universe, int(found[1]), bool(found[2] or found[3]))
-    if re.search(
-        r"(average|avg|mean).*size|persons per household|^(average|(hh|household) ?size)$", text
-    ):
-        return Line("average", universe)
-    return Line("total") if text in ("total", "households", "total households") else None
+        return SizeColumn(measure, universe, int(found[1]), bool(found[2] or found[3]))
+    average = r"(average|avg|mean).*size|persons per household|^(average|(hh|household) ?size)$"
+    if re.search(average, text):
+        return SizeColumn("average", universe)
+    return SizeColumn("total") if text in ("total", "households", "total households") else None
 
 
 @cache

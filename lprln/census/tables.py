@@ -160,7 +160,9 @@ def from_id(name: str, year: int | None = None) -> Variable | None:
     elif column:
         return None
     for table in entries:
-        line = int(found["line"]) - TABLES[table].first - (table == "DP03" and year == 2009)
+        line = int(found["line"]) - TABLES[table].first
+        if table == "DP03" and year == 2009:  # whose incomes start a line later
+            line -= 1
         if 0 <= line < len(TABLES[table].items):
             return Variable(table, GROUPS[found[2]], TABLES[table].items[line], part)
     return None

@@ -1,86 +1,89 @@
-"""Options that several commands share."""
+"""How a command is declared, and the options that several commands share."""
 
-import argparse
-from typing import Any
+import sys
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 from lprln.models.registry import MODELS
 
-READING = (
-    "group",
-    "tables",
-    "year",
-    "id",
-    "columns",
-    "period",
-    "currency",
-    "universe",
-    "confidence",
+Option = Callable[[Any], Any]  # adds itself to a parser
+
+
+class Command(NamedTuple):
+    """A function that takes its options as keywords. Its docstring heads its help."""
+
+    run: Callable[..., None]
+    summary: str  # for the list of commands
+    options: Sequence[Option]
+
+
+def command(summary: str, *options: Option) -> Callable[[Callable[..., None]], Command]:
+    """Make a function the command of that name."""
+    return lambda run: Command(run, summary, options)
+
+
+def option(usage: str, about: str, **settings: Any) -> Option:
+    """An option as the help shows it: its names, then any word for its value, as "-o --out DIR"."""
+    names = usage.split()
+    if len(names) > 1 and not names[-1].startswith("-"):
+        settings["metavar"] = names.pop()
+    return lambda parser: parser.add_argument(*names, help=about, **settings)
+
+
+def switch(name: str, about: str) -> Option:
+    """An option that takes no value."""
+    return option(name, about, action="store_true")
+
+
+def choice(name: str, choices: str, about: str) -> Option:
+    """An option that takes one of some words, by default the first."""
+    return option(name, about, choices=choices.split(), default=choices.split()[0])
+
+
+def one_of(*options: Option, required: bool = False) -> Option:
+    """Options that exclude each other."""
+
+    def add(parser: Any) -> None:
+        group = parser.add_mutually_exclusive_group(required=required)
+        for one in options:
+            one(group)
+
+    return add
+
+
+def say(text: str) -> None:
+    """Tell the user something, apart from any table that is printed."""
+    print(text, file=sys.stderr)
+
+
+class _Unnamed(str):
+    """A default that can be told from the same word typed by the user."""
+
+
+def caution_if_unnamed(model: str) -> None:
+    """Say what is wrong with the default model, unless the user chose it."""
+    if isinstance(model, _Unnamed):
+        say(
+            "The default model is the paper's, whose intervals are too narrow: "
+            "prefer --model pooled."
+        )
+
+
+SHAPES = ("acs", "generic")
+MODEL = option(
+    "--model",
+    "default paper, as published; we recommend pooled",
+    choices=tuple(MODELS),
+    default=_Unnamed("paper"),
 )
-DEFAULT_MODEL_CAUTION = (
-    "The default model is the paper's, whose intervals are too narrow: prefer --model pooled."
-)
+ENGINE = choice("--engine", "fast stan", "sampler (default fast)")
+DRAWS = option("--draws N", "of a fit, over all chains (default 1000)", type=int, default=1000)
+FOLDER = option("-o --output DIR", "output folder", required=True)
 
+SEED = option("--seed N", "random seed (default 0)", type=int, default=0)
+JOBS = option("--jobs N", "cores to use (default all)", type=int)
+QUIET = option("-q --quiet", "show no progress", dest="progress", action="store_false")
+RUNNING = SEED, JOBS, option("--scheduler ADDRESS", "run on this Dask scheduler"), QUIET
 
-class _NamedModel(argparse.Action):
-    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
-        namespace.model, namespace.model_named = values, True
-
-
-def add_model(parser: argparse.ArgumentParser) -> None:
-    """Add ``--model``, and record in `model_named` whether the user gave it."""
-    about = "default paper, as published; we recommend pooled"
-    parser.add_argument(
-        "--model", choices=tuple(MODELS), default="paper", action=_NamedModel, help=about
-    )
-    parser.set_defaults(model_named=False)
-
-
-def add_output(parser: argparse.ArgumentParser) -> None:
-    """Add ``-o DIR``."""
-    parser.add_argument("-o", "--output", required=True, metavar="DIR", help="output folder")
-
-
-def add_reading_options(parser: argparse.ArgumentParser) -> None:
-    """Add the options in `READING`, which are the keywords of `lprln.read`."""
-    add = parser.add_argument
-    add("--group", metavar="GROUP", help="householders: all (default), white, black, ...")
-    add("--tables", metavar="IDS", help="read only these tables, such as S1901,S2503")
-    add("--year", type=int, help="the year to pick from a file of several, or of a file with none")
-    add("--id", metavar="COLUMN", help="the column that names the areas")
-    add("--columns", metavar="OLD=NEW,...|FILE", help="what columns mean; see lprln inspect")
-    add("--period", type=int, metavar="YEARS", help="the years that the estimates cover, such as 5")
-    add("--currency", metavar="CODE", help="such as EUR, where the file does not say")
-    add("--universe", metavar="UNIT", help="households, families, owners, renters, persons, ...")
-    add("--confidence", type=float, metavar="LEVEL", help="of the input's margins (default 90)")
-
-
-def add_run_options(parser: argparse.ArgumentParser) -> None:
-    """Add ``--seed``, ``--jobs``, ``--scheduler`` and ``--quiet``."""
-    parser.add_argument("--seed", type=int, default=0, metavar="N", help="random seed (default 0)")
-    parser.add_argument("--jobs", type=int, metavar="N", help="cores to use (default all)")
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
-    parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
-
-
-def add_limit_options(parser: argparse.ArgumentParser) -> None:
-    """Add ``--below``, ``--sizes`` and ``--persons``."""
-    add = parser.add_argument
-    add(
-        "--below",
-        metavar="INCOMES|FILE",
-        help="limits: 30000,60000; 67%%,200%% of the median; or a file",
-    )
-    add("--sizes", metavar="FILE", help="households by size, such as B11016, for limits by size")
-    add("--persons", action="store_true", help="count persons below a limit; needs --sizes")
-
-
-def add_question_options(parser: argparse.ArgumentParser) -> None:
-    """Add what ``table`` and ``compare`` share."""
-    add = parser.add_argument
-    add("--statistic", metavar="NAMES", help="such as p50,p12.5,p90/p10,s80/s20,palma,theil,gini")
-    add_limit_options(parser)
-    add("--index", metavar="FILE", help="a price index of your own: year, level")
-    add("--rank", action="store_true", help="add ranks, 1 the highest, with their 95%% intervals")
-    add("--wide", action="store_true", help="one row an area, to join to a map")
-    add("-o", "--output", metavar="FILE", help="write .csv, .xlsx, .parquet or .gpkg")
-    add("--boundaries", metavar="FILE", help="the areas' polygons, for a .gpkg")
+GROUP = option("--group GROUP", "householders: all (default), white, black, ...")
+TABLES = option("--tables IDS", "read only these tables, such as S1901,S2503, or sheets")

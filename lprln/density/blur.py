@@ -5,7 +5,7 @@ from scipy.special import ndtr, ndtri
 
 from lprln.density.distribution import Distribution
 
-_SCALE = 0.5  # parts differ in spread too, by about this much of their shift
+_SCALE = 0.5  # a choice of how much parts differ in spread too, as a share of their shift
 
 
 def blurred(draws: Distribution, spread: float, rng: np.random.Generator) -> Distribution:

@@ -78,23 +78,26 @@ _FAULTS = (
 @kernel
 def _scale_and_check(knots: Array, shares: Array, index: Array) -> int:
     """Scale each row of shares to sum to one, and return the number of a fault, or -1."""
-    for k in range(len(knots) - 1):
+    bins = len(knots) - 1
+    for k in range(bins):
         if not -inf < knots[k] < knots[k + 1]:
             return 0
     for row in range(len(shares)):
         total = 0.0
-        for k in range(len(knots) - 1):
+        for k in range(bins):
             total += shares[row, k] if shares[row, k] >= 0 else inf
         if not 0 < total < inf:
             return 1
-        for k in range(len(knots) - 1):
+        sloped = unbounded = False  # no loop is left early, so that each vectorizes
+        for k in range(bins):
             shares[row, k] /= total
-            if knots[k] <= 0 and index[row, k] != UNIFORM:
-                return 2
-            if knots[k + 1] < inf and not abs(index[row, k]) < inf:
-                return 3
-            if knots[k + 1] == inf and not index[row, k] > 1:
-                return 4
+        for k in range(bins):
+            sloped |= (knots[k] <= 0) & (index[row, k] != UNIFORM)
+            unbounded |= (knots[k + 1] < inf) & (not abs(index[row, k]) < inf)
+        if sloped or unbounded:
+            return 2 if sloped else 3
+        if knots[-1] == inf and not index[row, -1] > 1:
+            return 4
     return -1
 
 
@@ -127,15 +130,16 @@ class Distribution:
 
     def __init__(self, knots: ArrayLike, shares: ArrayLike, tail_index: ArrayLike) -> None:
         self.knots = floats(knots)
-        shares, index = np.atleast_1d(floats(shares)), floats(tail_index)
+        shares, index = np.atleast_1d(shares), np.asarray(tail_index)
         bins = shares.shape[-1]
         if not bins or self.knots.shape != (bins + 1,):
             raise InputError("A distribution needs one more knot than it has shares.")
         if shares.shape != index.shape:
             with suppress(ValueError):
-                shares, index = map(floats, np.broadcast_arrays(shares, index))
+                shares, index = np.broadcast_arrays(shares, index)
         if shares.shape != index.shape or shares.shape[-1] != bins:
             raise InputError("The shares and the tail indices must have the same shape.")
+        shares, index = floats(shares), floats(index)
         fault = _scale_and_check(self.knots, shares.reshape(-1, bins), index.reshape(-1, bins))
         if fault >= 0:
             raise InputError(_FAULTS[fault])
@@ -198,7 +202,7 @@ class Distribution:
 
     def mean(self) -> Array:
         """The mean income."""
-        return (self.shares * self.bin_means()).sum(axis=-1)
+        return np.vecdot(self.shares, self.bin_means())
 
     def variance(self) -> Array:
         """The variance, which is infinite if an open top bin has an index of 2 or less."""

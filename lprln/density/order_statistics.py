@@ -27,6 +27,7 @@ _POOREST = 4.0 ** np.arange(15)  # ranks from the bottom
 _RICHEST = np.r_[1, 2, 3, 6, 12, 24, 48 * 4.0 ** np.arange(12)]  # and from the top
 _CUBE_FROM = 6  # the shape from which `_gamma_quantile` errs by about 0.001 in probability
 _NORMAL_FROM = 9  # the variance from which a binomial is nearly normal, by the usual rule
+_TIE = 1e-6  # ranks this close differ only by rounding
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples are evenly spread, modulo 1
 
 
@@ -101,17 +102,37 @@ def running_sums(
 
 
 @kernel
-def interpolate(ranks: Array, values: Array, wanted: Array) -> Array:
-    """Each row of `values` at that row's `wanted` ranks, linearly between the drawn ones."""
-    out = np.empty(wanted.shape)
-    for m in range(len(ranks)):
+def percentiles(ranks: Array, incomes: Array, levels: Array) -> Array:
+    """The incomes at the ranks ``(N - 1) * level + 1``, linearly between the drawn ones."""
+    out = np.empty((len(ranks), len(levels)))
+    for q, level in enumerate(levels):
+        j, back = 0, 0.0
+        for m in range(len(ranks)):
+            if m == 0 or ranks[m, -1] != ranks[m - 1, -1]:
+                rank = (ranks[m, -1] - 1) * level + 1
+                j, back = _reaching(ranks, m, rank - _TIE, j), 0.0
+                if j > 0 and ranks[m, j] > rank + _TIE:
+                    back = (ranks[m, j] - rank) / (ranks[m, j] - ranks[m, j - 1])
+            out[m, q] = incomes[m, j]
+            if back:
+                out[m, q] -= back * (incomes[m, j] - incomes[m, j - 1])
+    return out
+
+
+@kernel
+def lorenz(ranks: Array, incomes: Array, sums: Array, levels: Array) -> Array:
+    """The share of all income below levels that are among `LEVELS`.
+
+    That is the sum up to the first drawn household at or past the level, less the part of that
+    household which lies beyond it.
+    """
+    out = np.empty((len(ranks), len(levels)))
+    for q, level in enumerate(levels):
         j = 0
-        for q in range(wanted.shape[1]):
-            j = _reaching(ranks, m, wanted[m, q] - 1e-6, j)
-            out[m, q] = values[m, j]
-            if j > 0 and ranks[m, j] > wanted[m, q] + 1e-6:
-                back = (ranks[m, j] - wanted[m, q]) / (ranks[m, j] - ranks[m, j - 1])
-                out[m, q] -= back * (values[m, j] - values[m, j - 1])
+        for m in range(len(ranks)):
+            count = ranks[m, -1] * level
+            j = _reaching(ranks, m, count - _TIE, j)
+            out[m, q] = (sums[m, j] - (ranks[m, j] - count) * incomes[m, j]) / sums[m, -1]
     return out
 
 
@@ -127,18 +148,18 @@ def _reaching(rising: Array, m: int, value: float, j: int) -> int:
 
 @kernel
 def power_sums(ranks: Array, incomes: Array, sums: Array, power: float) -> Array:
-    """The sum of ``x ** power``. Within a gap it is expanded to second order about the mean."""
+    """The sum of ``|x| ** power``. Within a gap it is expanded to second order about the mean."""
     out = np.zeros(len(ranks))
     for m in range(len(ranks)):
         for j in range(ranks.shape[1]):
             own, between = incomes[m, j], ranks[m, j] - ranks[m, j - 1] - 1 if j else 0.0
             if between > -0.5:  # it is -1 where a row repeats its last rank
-                out[m] += quick_exp(power * quick_log(own))
+                out[m] += quick_exp(power * quick_log(abs(own)))
             mean = (sums[m, j] - sums[m, j - 1] - own) / between if between > 0 else 0.0
-            if mean > 0:
+            if mean != 0:
                 variance = max((mean - incomes[m, j - 1]) * (own - mean), 0.0) / 3
                 curvature = power * (power - 1) / 2 * variance / mean**2
-                out[m] += between * quick_exp(power * quick_log(mean)) * (1 + curvature)
+                out[m] += between * quick_exp(power * quick_log(abs(mean))) * (1 + curvature)
     return out
 
 

@@ -45,7 +45,7 @@ class Population:
         return self._capped.mean()
 
     def moment(self, power: float) -> Array:
-        """The mean of ``income ** power``, for a power above -1 and incomes that are positive."""
+        """The mean of ``income ** power``, for a power above -1. With losses it must be 2."""
         own = self._capped
         moments = bin_moments(own.knots, own.tail_index, float(power))
         return (own.shares * np.where(own.shares > 0, moments, 0)).sum(axis=1)
@@ -130,22 +130,17 @@ class FinitePopulation(Population):
 
     def lorenz(self, levels: ArrayLike) -> Array:
         incomes, sums, _ = self._drawn
-        count = self.sizes * levels
-        # The first drawn household at or past the level, less the part of it that lies beyond.
-        rank = np.where(self.sizes > LISTED, count + 1 - np.asarray(levels), count.clip(1))
-        rank = np.where(self.sizes > LISTED, rank, np.ceil(rank))
-        total, own = (order_statistics.interpolate(self._ranks, v, rank) for v in (sums, incomes))
-        return (total - (rank - count) * own) / sums[:, -1:]
+        return order_statistics.lorenz(self._ranks, incomes, sums, floats(levels))
 
     def quantile(self, levels: ArrayLike) -> Array:
         levels = floats(levels)
-        wanted = (self.sizes - 1) * levels + 1
         if _ON_GRID.issuperset(levels.tolist()):
-            return self._zeroed(order_statistics.interpolate(self._ranks, self._drawn[0], wanted))
+            return self._zeroed(order_statistics.percentiles(self._ranks, self._drawn[0], levels))
+        wanted = (self.sizes - 1) * levels + 1
         between = order_statistics.levels_at(*self._rows(wanted), self._noise[1])
         incomes = self.draws._quantiles(between, paired=True)[0]
         if self._smallest <= LISTED:
-            listed = order_statistics.interpolate(self._ranks, self._drawn[0], wanted)
+            listed = order_statistics.percentiles(self._ranks, self._drawn[0], levels)
             incomes = np.where(self.sizes > LISTED, incomes, listed)
         return self._zeroed(incomes)
 

@@ -10,6 +10,7 @@ from lprln.runtime.arrays import Array
 
 SHARES = {f"share_q{q + 1}": (q / 5, (q + 1) / 5) for q in range(5)} | {"share_top5": (0.95, 1.0)}
 STATISTICS = ("mean", *(f"p{5 * step}" for step in range(1, 20)), "gini", *SHARES)
+PERCENTILES = slice(1, 1 + len(LEVELS))  # the statistics at `LEVELS`
 INCOMES = slice(1 + len(LEVELS))  # the statistics that are amounts of money
 
 

@@ -104,6 +104,11 @@ KINDS = {
         "{median:,.0f}: check its units and its decimal mark",
         "limit far outside the incomes",
     ),
+    "unsized_limit": Kind(
+        "The limits {names} go by household size, but each column is applied to households of "
+        "every size: give a table of sizes, such as B11016, with --sizes",
+        "one size's limit applied to all",
+    ),
     "short_limit": Kind(
         "The limit {name} stops at {most} persons, so larger households take that one",
         "limit stops at {most} persons",

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from lprln.density.distribution import UNIFORM, Distribution
+from lprln.estimates.brackets import Row
 from lprln.runtime.arrays import Array
 
 _LEVELS = (np.arange(1000) + 0.5) / 1000
@@ -24,37 +25,26 @@ def _rough_incomes(knots: Array, bins: Array | None) -> Array:
     return Distribution(knots, bins, index).quantile(_LEVELS)
 
 
-def standard_error(
-    statistic: str,
-    row: Array,
-    knots: Array,
-    bins: Array | None,
-    size: float,
-) -> float:
-    """The standard error of a `row` of from, to and estimate, in a sample of `size`."""
-    lower, upper, estimate = row
+def standard_error(kind: str, row: Row, knots: Array, bins: Array | None, size: float) -> float:
+    """The standard error of a row that is of this kind of estimate, in a sample of `size`."""
+    lower, upper, estimate = row.lower, row.upper, row.estimate
+    if kind == "bin means":  # uniform in a closed bin, and Pareto in an open one
+        pareto = max(estimate - lower, lower / 10) * np.sqrt(_TAIL_INDEX / (_TAIL_INDEX - 2))
+        spread = (upper - lower) / np.sqrt(12) if upper < np.inf else pareto
+        return float(spread / np.sqrt(max(size, 1)))
     incomes = _rough_incomes(knots, bins)
     mean = incomes.mean()
-    if statistic == "quantile":
+    if row.statistic == "quantile":
         step = np.sqrt(upper * (1 - upper) / size)
         low, middle, high = np.interp([upper - step, upper, upper + step], _LEVELS, incomes)
         return float((high - low) / 2 * (abs(estimate) / middle if bins is None else 1))
-    if statistic == "mean":
+    if kind == "mean":
         influence = incomes * (max(abs(estimate), 1.0) / mean if bins is None else 1)
-    elif statistic == "share":
+    elif kind == "shares":
         low, high = np.interp([lower, upper], _LEVELS, incomes)
         share = incomes[(lower < _LEVELS) & (upper > _LEVELS)].sum() / incomes.sum()
         influence = (incomes.clip(low, high) - share * incomes) / mean
-    else:
+    else:  # the Gini's is (E|x - X| - gini * x) / mean, less a constant
         distance = incomes * (2 * _LEVELS - 1) + mean - 2 * incomes.cumsum() / len(incomes)
         influence = (distance - incomes * distance.mean() / (2 * mean)) / mean
     return float(influence.std() / np.sqrt(size))
-
-
-def bin_mean_error(lower: float, upper: float, mean: float, size: float) -> float:
-    """The standard error of the mean of `size` incomes in a bin: uniform, or Pareto if open."""
-    if upper < np.inf:
-        spread = (upper - lower) / np.sqrt(12)
-    else:
-        spread = max(mean - lower, lower / 10) * np.sqrt(_TAIL_INDEX / (_TAIL_INDEX - 2))
-    return float(spread / np.sqrt(max(size, 1)))

@@ -36,7 +36,9 @@ def sample_size(bins: np.ndarray, errors: np.ndarray) -> float:
 
 
 def count_se(households: ArrayLike) -> np.ndarray:
-    """The approximate standard error of a number of households.
+    """The approximate standard error of a number of households: ``1.6 * sqrt(households)``.
+
+    The factor is a choice. The published margins of New York's tracts in 2018 give 1.5 on average.
 
     >>> float(count_se(1600).round())
     64.0

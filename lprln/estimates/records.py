@@ -2,26 +2,26 @@
 
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from itertools import pairwise
+from math import inf, isfinite, isnan, nan
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from lprln.errors import InputError, check_choice
+from lprln.errors import InputError, check_choice, split_names
 from lprln.estimates import brackets, margins, notes
-from lprln.estimates.brackets import PAPER_KNOTS, Suppressed, UnusableError
+from lprln.estimates.brackets import PAPER_KNOTS, Row, Suppressed, UnusableError
 from lprln.estimates.cautions import Caution
 from lprln.estimates.influence import standard_error
-from lprln.estimates.margins import Z90
 from lprln.estimates.shape_prior import ShapePrior
 from lprln.runtime.arrays import Array, floats
 
 KINDS = ("bins", "mean", "median", "quantiles", "shares", "gini")
 
-_WIDTHS = {"mean": 2, "quantile": 3, "share": 4, "gini": 2}
+# The field of `Area` for each statistic besides the bins.
+_FIELDS = {"mean": "mean", "quantile": "quantiles", "share": "shares", "gini": "gini"}
 _NO_MARGINS = "no margins, and no household count to derive any (a register needs --full-count)"
-_LEVELS = ("block group", "tract")
-_LOWER, _UPPER, _ESTIMATE, _SE = range(4)
 
 
 @dataclass(frozen=True)
@@ -33,20 +33,19 @@ class Area:
     geography: str
     households: float  # NaN if unknown
     households_se: float
-    knots: Array
-    bins: Array | None
-    bins_se: Array | None
-    mean: Array  # no row or one: estimate, se
-    quantiles: Array  # rows of level, estimate, se
-    shares: Array  # rows of lower level, upper level, estimate, se
-    gini: Array  # no row or one: estimate, se
+    knots: Array = field(default_factory=PAPER_KNOTS.copy)
+    bins: Array | None = None
+    bins_se: Array | None = None
+    mean: Array = field(default_factory=lambda: np.empty((0, 2)))  # estimate, se: one row at most
+    quantiles: Array = field(default_factory=lambda: np.empty((0, 3)))  # level, estimate, se
+    shares: Array = field(default_factory=lambda: np.empty((0, 4)))  # two levels, estimate, se
+    gini: Array = field(default_factory=lambda: np.empty((0, 2)))  # as `mean`
     cautions: tuple[Caution, ...] = ()
     skip: str = ""  # why the area cannot be fitted
     has_mean: bool = False  # whether the input has one, used or not
     shape_prior: ShapePrior | None = None
     exact: bool = False  # whether the figures are a full count, with no sampling error
-    # Rows of a bin's lower edge, its upper edge, the estimate of its mean income, and the se.
-    bin_means: Array = field(default_factory=lambda: np.empty((0, 4)))
+    bin_means: Array = field(default_factory=lambda: np.empty((0, 4)))  # two edges, estimate, se
     # Rows of a censored quantile's level, and the least and the most that it can be.
     bounds: Array = field(default_factory=lambda: np.empty((0, 3)))
     suppressed: Suppressed = field(default_factory=Suppressed)  # whose `bins` are only guesses
@@ -56,136 +55,116 @@ def kinds(use: str | Iterable[str] | None) -> tuple[str, ...]:
     """Check a list of kinds of estimate, and put it in the standard order."""
     if use is None:
         return KINDS
-    chosen = [str(kind).strip() for kind in (use.split(",") if isinstance(use, str) else use)]
-    if not chosen:
+    if not (chosen := split_names(use)):
         raise InputError("use must name at least one kind of estimate.")
     for kind in chosen:
         check_choice("Each kind in use", kind, KINDS)
     return tuple(kind for kind in KINDS if kind in chosen)
 
 
-def is_small(geography: pd.Series) -> bool:
-    """Whether there are tracts or block groups, which are redrawn and have no one-year tables."""
-    return bool(geography.isin(_LEVELS).any())
+def _kind(row: Row) -> str | None:
+    """Which of `KINDS` a row is, if it is not a bin."""
+    is_median = row.statistic == "quantile" and row.upper == 0.5
+    return "median" if is_median else _FIELDS.get(row.statistic)
 
 
-def peers(geography: pd.Series) -> pd.Series:
-    """Which areas belong to the input's main level, unlike a county row among tracts.
-
-    That level is tracts or block groups if there are any, and otherwise the commonest.
-    """
-    geography = geography.astype(object).fillna("")
-    counts = geography[geography != "us"].value_counts()
-    if counts.empty:
-        return geography == "us"
-    small = counts[counts.index.isin(_LEVELS)]
-    return geography == (counts if small.empty else small).index[0]
-
-
-def _possible(statistic: str, row: Array, knots: Array, exact: bool) -> bool:
-    lower, upper, estimate, _ = row
+def _possible(row: Row, knots: Array, exact: bool) -> bool:
+    statistic, lower, upper, estimate, *_ = row
     if statistic == "quantile":
-        inside = knots[0] < estimate < knots[-1] or (exact and estimate == 0)
-        return bool(0 < upper < 1 and inside)
+        return 0 < upper < 1 and (knots[0] < estimate < knots[-1] or (exact and estimate == 0))
     if statistic == "share":
-        return bool(0 <= lower < upper <= 1 and upper - lower < 1 and 0 <= estimate <= 1)
-    if statistic == "gini":
-        return bool(0 <= estimate < 1)
-    return bool(np.isfinite(estimate))
-
-
-def _kind(statistic: str, level: float) -> str:
-    if statistic == "quantile":
-        return "median" if level == 0.5 else "quantiles"
-    return "shares" if statistic == "share" else statistic
+        return 0 <= lower < upper <= 1 and upper - lower < 1 and 0 <= estimate <= 1
+    return 0 <= estimate < 1 if statistic == "gini" else isfinite(estimate)
 
 
 def _usable(
-    statistics: Array,
-    rows: Array,
-    bounds: Array,
+    rows: list[Row],
     households: float,
+    exact: bool,
     use: Collection[str],
     need_errors: bool,
-    exact: bool,
     cautions: list[Caution],
-) -> dict:
+) -> dict[str, Any]:
     """The fields of `Area` that hold estimates. Adds to `cautions`."""
     if households <= 0:
         raise UnusableError("no households" if households == 0 else "negative households")
-    means = statistics == "mean"
-    binned, suppressed = rows[statistics == "bin"], Suppressed()
-    if exact and "bins" in use and 0 < np.isnan(binned[:, _ESTIMATE]).sum() < len(binned):
-        binned, households, suppressed = brackets.fill_blanks(
-            statistics, rows, bounds, households, cautions
-        )
-    binned, parts = brackets.without_income(binned, rows[means], exact, cautions)
+    binned, suppressed = sorted(row for row in rows if row.statistic == "bin"), Suppressed()
+    rows = [row for row in rows if row.statistic != "bin"]
+    if exact and "bins" in use and 0 < sum(isnan(row.estimate) for row in binned) < len(binned):
+        binned, households, suppressed = brackets.fill_blanks(binned, rows, households, cautions)
+    binned, rows = brackets.without_income(binned, rows, exact, cautions)
     knots, bins, bins_se = brackets.shares(binned, cautions)
+    lacking = []  # the kinds that lack a margin
     if "bins" not in use:
         bins = None
-    approximated, unmeasured = [], []
-    known = (bins_se > 0) & (bins_se < np.inf)
+    known = (bins_se > 0) & (bins_se < inf)
     if need_errors and not exact and bins is not None and not known.all():
-        if np.isnan(households):
+        if isnan(households):
             raise UnusableError(f"the bins have {_NO_MARGINS}")
         bins_se = np.where(known, bins_se, margins.bin_se(bins, households))
-        approximated.append("bins")
+        lacking.append("bins")
 
-    # A mean from the lowest edge to no end is the area's. Any other range is a part's.
-    lowest = max(knots[0], 0)
-    partial = means & ((rows[:, _LOWER] > lowest) | (rows[:, _UPPER] < knots[-1]))
-    given = (parts[:, _LOWER] > lowest) | (parts[:, _UPPER] < knots[-1])
-    given &= np.isfinite(parts[:, _ESTIMATE]) & ("mean" in use)
-    bin_means = brackets.means(parts[given], knots, bins, households, exact, cautions)
-
-    found: dict[str, list[Array]] = {statistic: [] for statistic in _WIDTHS}
+    found: dict[str, list[tuple]] = {name: [] for name in (*_FIELDS.values(), "bin_means")}
+    share_of = {} if bins is None else dict(zip(pairwise(knots.tolist()), bins, strict=True))
     has_mean = False
-    for statistic, row in zip(statistics[~partial], rows[~partial], strict=True):
-        if statistic not in _WIDTHS or np.isnan(row[_ESTIMATE]):
+    for row in rows:
+        if (kind := _kind(row)) is None or isnan(row.estimate):
             continue
-        has_mean |= statistic == "mean"
-        if (kind := _kind(statistic, row[_UPPER])) not in use:
+        # A mean from the lowest edge to no end is the area's. Any other range must be a bin.
+        of_bin = kind == "mean" and (row.lower > max(knots[0], 0) or row.upper < knots[-1])
+        has_mean |= kind == "mean" and not of_bin
+        share = share_of.get((row.lower, row.upper)) if of_bin else 1  # of the households
+        if kind not in use or share == 0:
             continue
-        if not _possible(statistic, row, knots, exact):
-            cautions.append(Caution("impossible", what=statistic, value=row[_ESTIMATE]))
-            continue
-        if not exact and not 0 < row[_SE] < np.inf:
-            if np.isnan(households):
-                unmeasured.append(kind)
-                continue
-            size = margins.effective_size(households)
-            row = np.append(row[:_SE], standard_error(statistic, row[:_SE], knots, bins, size))
-            approximated.append(kind)
-        found[statistic].append(row[-_WIDTHS[statistic] :])
-    if approximated:
-        cautions.append(Caution("approximated", what=", ".join(dict.fromkeys(approximated))))
-    if unmeasured:
-        cautions.append(Caution("unmeasured", what=", ".join(dict.fromkeys(unmeasured))))
+        if share is None:
+            cautions.append(Caution("stray_mean"))
+        elif of_bin and not row.lower <= row.estimate <= row.upper:
+            cautions.append(Caution("outside_bin", what="bin's mean", value=row.estimate))
+        elif not _possible(row, knots, exact):
+            cautions.append(Caution("impossible", what=row.statistic, value=row.estimate))
+        else:
+            if not exact and not 0 < row.se < inf:
+                kind = "bin means" if of_bin else kind
+                lacking.append(kind)
+                if isnan(households):
+                    continue
+                size = margins.effective_size(households) * share
+                row = row._replace(se=standard_error(kind, row, knots, bins, size))
+            name = "bin_means" if of_bin else _FIELDS[row.statistic]
+            found[name].append((row.lower, row.upper, row.estimate, row.se))
+    if lacking:
+        remedy = "unmeasured" if isnan(households) else "approximated"
+        cautions.append(Caution(remedy, what=", ".join(dict.fromkeys(lacking))))
     if bins is None and not any(found.values()):
-        raise UnusableError(_NO_MARGINS if unmeasured else "no usable estimates")
-    if bins is not None and found["mean"] and brackets.conflict(found["mean"][0][0], knots, bins):
+        raise UnusableError(_NO_MARGINS if lacking else "no usable estimates")
+    if bins is not None and found["mean"] and brackets.conflict(found["mean"][0][2], knots, bins):
         cautions.append(Caution("conflict", what="the bins cannot produce the published mean"))
-
-    table = {name: floats(found[name]).reshape(-1, width) for name, width in _WIDTHS.items()}
-    return {
+    tables = {
+        "mean": [row[2:] for row in found["mean"][:1]],
+        "quantiles": sorted(row[1:] for row in found["quantiles"]),
+        "shares": found["shares"],
+        "gini": [row[2:] for row in found["gini"][:1]],
+        "bin_means": sorted(found["bin_means"]),
+    }
+    return {name: floats(own) for name, own in tables.items() if own} | {
+        "households": float(households),
         "knots": knots,
         "bins": bins,
         "bins_se": None if bins is None else bins_se,
-        "mean": table["mean"][:1],
-        "quantiles": table["quantile"][np.argsort(table["quantile"][:, 0])],
-        "shares": table["share"],
-        "gini": table["gini"][:1],
         "has_mean": has_mean,
-        "bin_means": bin_means,
-        "households": float(households),
         "suppressed": suppressed,
     }
 
 
-def _nothing() -> dict:
-    empty = {"mean": 2, "quantiles": 3, "shares": 4, "gini": 2}
-    fields = {name: np.empty((0, width)) for name, width in empty.items()}
-    return fields | {"knots": PAPER_KNOTS, "bins": None, "bins_se": None}
+def _censored(rows: list[Row], use: Collection[str]) -> Array:
+    """`Area.bounds`. A bound, such as a median of "250,000+", is never taken as a value."""
+    found = [
+        (row.upper, -inf if isnan(row.least) else row.least, inf if isnan(row.most) else row.most)
+        for row in rows
+        if row.statistic == "quantile" and 0 < row.upper < 1 and _kind(row) in use
+        if isfinite(row.least) or isfinite(row.most)
+    ]
+    return floats(found).reshape(-1, 3)
 
 
 def row_ranges(area: pd.Series | Array) -> Array:
@@ -203,41 +182,20 @@ class Rows(NamedTuple):
     geography: Array
     note: Array
     caution: Array
-    numbers: Array  # from, to, estimate, standard error
-    bounds: Array  # the least and the most that an estimate can be, or NaN
+    numbers: Array  # those of each `Row`
 
     @classmethod
     def of(cls, table: pd.DataFrame) -> "Rows":
         """The rows of a table from `lprln.read`."""
-        numbers = floats(table[["from", "to", "estimate", "moe"]])
-        numbers[:, _SE] /= Z90
+        columns = table["from"], table["to"].fillna(inf), table["estimate"], table["moe"]
+        numbers = np.column_stack([*columns, notes.bounds(table)]).astype(float, copy=False)
+        numbers[:, 3] /= margins.Z90
         text = (table[column].to_numpy(dtype=object, na_value="") for column in cls._fields[:5])
-        return cls._make((*text, notes.kinds(table), numbers, notes.bounds(table)))
+        return cls._make((*text, notes.kinds(table), numbers))
 
     def take(self, chosen: slice | Array) -> "Rows":
         """Some of the rows."""
         return Rows(*(column[chosen] for column in self))
-
-
-def _given_cautions(table: Rows, part: slice) -> list[Caution]:
-    """The cautions on an area's rows, after the input's own notes."""
-    plain = table.caution[part] == ""
-    remarks = dict.fromkeys(table.note[part][plain])
-    found = [Caution("remark", text=note) for note in remarks if note]
-    for row in part.start + np.flatnonzero(~plain):
-        level = table.numbers[row, _UPPER]
-        found.append(notes.of_row(table.caution[row], level, *table.bounds[row]))
-    return found
-
-
-def _censored(statistics: Array, levels: Array, bounds: Array, use: Collection[str]) -> Array:
-    """`Area.bounds`. A bound, such as a median of "250,000+", is never taken as a value."""
-    found = []
-    for row in np.flatnonzero(np.isfinite(bounds).any(axis=1) & (statistics == "quantile")):
-        if _kind("quantile", levels[row]) in use and 0 < levels[row] < 1:
-            least, most = np.where(np.isnan(bounds[row]), [-np.inf, np.inf], bounds[row])
-            found.append((levels[row], least, most))
-    return floats(found).reshape(-1, 3)
 
 
 def areas(
@@ -251,28 +209,31 @@ def areas(
     An area that cannot be fitted comes back with the reason in `skip`.
     """
     table = table if isinstance(table, Rows) else Rows.of(table)
-    edges = row_ranges(table.area)
-    for part in map(slice, edges[:-1], edges[1:]):
-        statistics, rows = table.statistic[part], table.numbers[part]
-        cautions = _given_cautions(table, part)
-        counts = rows[(statistics == "households") & np.isfinite(rows[:, _ESTIMATE])]
-        households, error = counts[0, _ESTIMATE:] if len(counts) else (np.nan, np.nan)
-        errors = rows[(statistics != "households") & np.isfinite(rows[:, _ESTIMATE]), _SE]
-        if exact := full_count or (len(errors) > 0 and not errors.any()):
-            rows, error = np.where([True, True, True, False], rows, 0), 0.0
+    for start, stop in pairwise(row_ranges(table.area)):
+        own = table.take(slice(start, stop))
+        rows = list(map(Row, own.statistic, *own.numbers.T.tolist()))
+        remarks = dict.fromkeys(own.note[own.caution == ""])
+        cautions = [Caution("remark", text=note) for note in remarks if note]
+        for kind, row in zip(own.caution, rows, strict=True):
+            if kind:
+                cautions.append(notes.of_row(kind, row.upper, row.least, row.most))
+        given = [row for row in rows if isfinite(row.estimate)]
+        counts = ((row.estimate, row.se) for row in given if row.statistic == "households")
+        households, error = next(counts, (nan, nan))
+        errors = [row.se for row in given if row.statistic != "households"]
+        if exact := bool(full_count or (errors and not any(errors))):
+            rows, error = [row._replace(se=0.0) if row.se else row for row in rows], 0.0
         try:
-            fields = _usable(
-                statistics, rows, table.bounds[part], households, use, need_errors, exact, cautions
-            )
+            fields = _usable(rows, households, exact, use, need_errors, cautions)
         except UnusableError as reason:
-            fields = _nothing() | {"skip": str(reason), "households": float(households)}
+            fields = {"households": households, "skip": str(reason)}
         yield Area(
-            id=table.area[part.start],
-            name=table.name[part.start],
-            geography=table.geography[part.start],
-            households_se=float(error),
+            own.area[0],
+            own.name[0],
+            own.geography[0],
+            households_se=error,
             cautions=tuple(dict.fromkeys(cautions)),
-            exact=bool(exact),
-            bounds=_censored(statistics, rows[:, _UPPER], table.bounds[part], use),
+            exact=exact,
+            bounds=_censored(rows, use),
             **fields,
         )

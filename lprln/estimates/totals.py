@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lprln.errors import listing, warn
-from lprln.estimates.records import peers
+from lprln.estimates.levels import SMALL_LEVELS, peers
 from lprln.runtime.arrays import Array
 
 # How far a total may be from the sum: in its households, and in a bin's share or (relatively) its
@@ -92,7 +92,7 @@ def mark_totals(table: pd.DataFrame) -> pd.DataFrame:
     rows = main[(main["statistic"] == "households") & main["estimate"].notna()]
     uncounted = main["area"].nunique() - rows["area"].nunique()
     rows = rows[rows["estimate"] > 0].drop_duplicates("area")
-    if len(rows) < 3 or rows["geography"].iloc[0] in ("tract", "block group"):
+    if len(rows) < 3 or rows["geography"].iloc[0] in SMALL_LEVELS:
         return table
     areas, counts = pd.Index(rows["area"].astype(object)), rows["estimate"].to_numpy(float)
     figures, total = _figures(table, areas), np.zeros(len(rows), bool)

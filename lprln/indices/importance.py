@@ -81,15 +81,11 @@ def sample_h_r(
 
 def _sample_block(task: tuple[Array, Array, Array, np.random.Generator]) -> Array:
     weights, block, widths, rng = task
-    return np.array(
-        [
-            (
-                sample_h_r(weights, shares, rates, widths, H_R_SAMPLES, rng),
-                sample_d(weights, shares, rates, widths, D_SAMPLES, rng),
-            )
-            for shares, rates in block
-        ]
-    )
+    found = np.empty((len(block), 2, 2))
+    for draw, (shares, rates) in enumerate(block):
+        found[draw, 0] = sample_h_r(weights, shares, rates, widths, H_R_SAMPLES, rng)
+        found[draw, 1] = sample_d(weights, shares, rates, widths, D_SAMPLES, rng)
+    return found
 
 
 def sample_indices(
@@ -106,17 +102,11 @@ def sample_indices(
     def tasks() -> Iterator[tuple]:
         for start in range(0, int(draws[0]), step):
             cut = [np.array(cells.cut(d))[:, start : start + step].copy() for _, d in region.read()]
-            yield (
-                floats(weights),
-                floats(np.transpose(cut, (2, 1, 0, 3))),
-                cells.widths,
-                rng.spawn(1)[0],
-            )
+            block = floats(np.transpose(cut, (2, 1, 0, 3)))  # draw, share or rate, area, cell
+            yield floats(weights), block, cells.widths, rng.spawn(1)[0]
 
-    h_r, d = np.concatenate([*run_tasks(_sample_block, tasks(), jobs, scheduler)]).transpose(
-        1, 2, 0
-    )
-    return {"h_r": h_r, "d": d}
+    found = np.concatenate([*run_tasks(_sample_block, tasks(), jobs, scheduler)])
+    return {"h_r": found[:, 0].T, "d": found[:, 1].T}
 
 
 def decompose(values: Array, errors: Array) -> dict[str, float]:
@@ -124,10 +114,5 @@ def decompose(values: Array, errors: Array) -> dict[str, float]:
     simulation = np.mean(errors**2)
     se = np.sqrt(simulation + (values.var(ddof=1) if len(values) > 1 else 0))
     estimate = values.mean()
-    return {
-        "estimate": estimate,
-        "se": se,
-        "lower": estimate - 1.96 * se,
-        "upper": estimate + 1.96 * se,
-        "mc_error": np.sqrt(simulation),
-    }
+    interval = {"lower": estimate - 1.96 * se, "upper": estimate + 1.96 * se}
+    return {"estimate": estimate, "se": se, **interval, "mc_error": np.sqrt(simulation)}

@@ -6,8 +6,9 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from lprln.density.distribution import Distribution
 from lprln.density.population import FinitePopulation, Population
-from lprln.errors import InputError
+from lprln.errors import InputError, split_names
 from lprln.indices.quadrature import Quadrature
 from lprln.runtime.arrays import Array
 from lprln.runtime.streams import generator
@@ -19,8 +20,7 @@ INDEX = re.compile(r"(h_r|d)(_between|_within)?|nsi|(dissimilarity|isolation)_(\
 
 def index_names(given: str | Iterable[str] | None) -> list[str]:
     """The indices that were asked for, by default the paper's two."""
-    parts = [given] if isinstance(given, str) else given or ENTROPIES
-    names = [name.strip().lower() for part in parts for name in str(part).split(",")]
+    names = [name.lower() for name in split_names(given)] or list(ENTROPIES)
     for name in names:
         if not (found := INDEX.fullmatch(name)) or found[2]:
             raise InputError(
@@ -61,8 +61,8 @@ def _two_groups(fit: Stored, weights: pd.Series, index: str, limit: float) -> Ar
     return abs(own - whole[:, None]) @ weights.to_numpy() / (2 * whole * (1 - whole))
 
 
-def indices(
-    names: Sequence[str], fit: Stored, weights: pd.Series, sums: Sequence[Quadrature]
+def of_region(
+    names: Iterable[str], fit: Stored, weights: pd.Series, sums: Sequence[Quadrature]
 ) -> Iterator[tuple[str, Array]]:
     """Each name with its draws. `sums` are the region's, and perhaps those of its groups."""
     for name in names:
@@ -77,3 +77,14 @@ def indices(
         else:
             index, _, limit = name.partition("_")
             yield name, _two_groups(fit, weights, index, float(limit))
+
+
+def of_area(
+    names: Sequence[str], own: Distribution, weight: float, sums: Quadrature
+) -> Iterator[tuple[str, Array]]:
+    """An area's divergence from its region, and its terms of the indices."""
+    if "d" in names:
+        yield "divergence", (divergence := sums.divergence(own))
+        yield "contribution", weight * divergence
+    if "h_r" in names:
+        yield "h_r_contribution", weight * sums.rank_divergence(own)

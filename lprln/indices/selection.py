@@ -1,23 +1,22 @@
 """Which areas count toward which region's index, and why the others do not."""
 
-import os
-import re
-from contextlib import suppress
 from typing import Any
 
 import pandas as pd
 
-from lprln.census.geography import group_areas, read_delineation
+from lprln.census.geography import group_areas
 from lprln.errors import InputError, listing, warn
 from lprln.estimates import peers
+
+LEAST_HOUSEHOLDS, LEAST_AREAS = 100, 5  # the paper's inclusion rules
 
 
 def select(
     areas: pd.DataFrame,
-    by: Any,
-    min_households: float,
-    min_areas: int,
-    require_mean: bool,
+    by: Any = "all",
+    min_households: float = LEAST_HOUSEHOLDS,
+    min_areas: int = LEAST_AREAS,
+    require_mean: bool = True,
     within: Any = None,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Apply the inclusion rules to a fit's areas, and warn once of what they drop.
@@ -62,25 +61,8 @@ def select(
         raise InputError(f"No area is left to compute an index from: {counts}.")
     if out.any():
         warn(f"The indices leave out {out.sum():,} of {len(ids):,} areas: {counts}.")
+    if within is not None and group[~out].groupby(region).nunique().max() == 1:
+        raise InputError("Each region is all in one group of within: give smaller groups.")
     weight = households[~out] / households[~out].groupby(region).transform("sum")
     kept = pd.DataFrame({"area": ids, "region": region, "group": group, "weight": weight})
     return kept[~out], pd.DataFrame({"area": ids, "reason": reason})[out]
-
-
-def region_names(kept: pd.DataFrame, names: pd.Series, by: Any) -> dict[str, str]:
-    """The names of metros, from their delineation, or of counties and states, from their areas'."""
-    if not isinstance(by, str | os.PathLike) or by == "all":
-        return {}
-    if by not in ("county", "state"):
-        with suppress(InputError):  # a crosswalk's groups are their own names
-            return read_delineation(by).groupby("cbsa")["name"].first().to_dict()
-        return {}
-    found = {}
-    for region, areas in kept.groupby("region")["area"]:
-        # As in "Census Tract 2, Boone County, Missouri"
-        parts = [re.split(r"[,;] ", str(name)) for name in names[areas]]
-        count = 2 if by == "county" else 1
-        endings = {", ".join(own[-count:]) for own in parts if len(own) > count}
-        if len(endings) == 1:
-            found[region] = endings.pop()
-    return found

@@ -11,24 +11,20 @@ from lprln.census.geoids import HOLDS
 from lprln.errors import InputError, listing, warn
 from lprln.estimates import peers
 
-_POLYGON_FILES = (".geojson", ".json", ".shp", ".gpkg", ".fgb", ".kml")
+_POLYGON_FILES: tuple[str, ...] = (".geojson", ".json", ".shp", ".gpkg", ".fgb", ".kml")
 _ROUNDING = 1e-6  # of a share
-
-
-def _is_polygons(by: Any, boundaries: Any) -> bool:
-    if isinstance(by, str | os.PathLike):
-        name = str(by).lower()
-        return name.endswith(_POLYGON_FILES) or (name.endswith(".zip") and boundaries is not None)
-    features = isinstance(by, dict) and by.get("type") == "FeatureCollection"
-    return features or hasattr(by, "__geo_interface__")
 
 
 def grouped(
     rows: pd.DataFrame, by: Any, boundaries: Any, outside: str, population: Any, **columns: Any
 ) -> Grouping:
     """The links from a fit's `rows` to their groups, by whichever route `by` gives them."""
-    main = rows[peers(rows["geography"])]
-    if _is_polygons(by, boundaries):
+    main, suffixes = rows[peers(rows["geography"])], _POLYGON_FILES
+    if boundaries is not None:  # or else a zip holds a crosswalk
+        suffixes += (".zip",)
+    named = isinstance(by, str | os.PathLike) and str(by).lower().endswith(suffixes)
+    features = isinstance(by, dict) and by.get("type") == "FeatureCollection"
+    if named or features or hasattr(by, "__geo_interface__"):
         from lprln.merging.polygons import overlay  # GeoPandas is slow to import
 
         return overlay(list(main.index), by, boundaries, outside, population, **columns)
@@ -39,19 +35,18 @@ def grouped(
     if isinstance(by, str) and by in ("all", *HOLDS):
         rows = main
     found = grouping(list(rows.index), list(rows["geography"]), by, **columns)
-    return found._replace(links=found.links.assign(by_land=False, outside=0.0))
+    return found._replace(links=found.links.assign(by_land=False, outside=0.0, covered=1.0))
 
 
 def _disjoint(rows: pd.DataFrame, placed: pd.Series) -> pd.Index:
     """The areas that share no households: the main level, and counties or states beyond it."""
-    main = peers(rows["geography"])
+    levels = rows["geography"]
+    main = peers(levels)
     if not (main & placed).any():  # the grouping is of another level than most of the fit
-        main = (
-            rows["geography"] == rows["geography"][placed][peers(rows["geography"][placed])].iloc[0]
-        )
-    ids = rows.index[main | (placed & (rows["geography"] == "county"))]
-    for area, level in rows["geography"][placed & ~main].items():
-        coded = level in ("county", "state") and rows["geography"][main].isin(HOLDS[level]).all()
+        main = levels == levels[placed][peers(levels[placed])].iloc[0]
+    ids = rows.index[main | (placed & (levels == "county"))]
+    for area, level in levels[placed & ~main].items():
+        coded = level in ("county", "state") and levels[main].isin(HOLDS[level]).all()
         main[area] = coded and not ids.drop(area, errors="ignore").str.startswith(area).any()
     return rows.index[main]
 
@@ -78,10 +73,8 @@ def settled(rows: pd.DataFrame, found: Grouping) -> tuple[pd.DataFrame, dict[str
         warn(f"Left out, as totals or areas of another level: {listing(others)}.")
     links, rows = links[~links["area"].isin(others)], rows.loc[counted]
     held = links["group"].isin(links["group"][links["area"].notna()])
-    if not held.all() and found.level != "metro":
-        warn(
-            f"Groups that hold none of the fit's areas: {listing(links['group'][~held].unique())}."
-        )
+    if len(empty := links["group"][~held].unique()) and found.level != "metro":
+        warn(f"Groups that hold none of the fit's areas: {listing(empty)}.")
     labels = links["group"].drop_duplicates()
     bare = labels.str.casefold().str.replace(r"^0+(?=\d+$)|\.0+$|\s", "", regex=True)
     if len(alike := labels[bare.duplicated(keep=False)]):
@@ -89,26 +82,19 @@ def settled(rows: pd.DataFrame, found: Grouping) -> tuple[pd.DataFrame, dict[str
 
     households, skipped = rows["households"].clip(lower=0), rows["status"] == "skipped"
     used = links.groupby("area")["weight"].sum().reindex(counted, fill_value=0)
-    placed, unplaced = used.clip(upper=1), "which the grouping does not place"
-    if "covered" in links:  # polygons may overlap in one part of an area, and miss another
-        placed = placed.clip(upper=links.groupby("area")["covered"].max().reindex(counted))
-        unplaced = "which the polygons do not place"
+    # Polygons may overlap in one part of an area, and miss another.
+    placed = used.clip(upper=links.groupby("area")["covered"].max().reindex(counted))
+    rest, lost, again = 1 - placed, used.where(skipped, 0), used - placed
     left_out = {
-        "not_placed": _named(1 - placed, households, "Left out", unplaced),
-        "skipped": _named(used.where(skipped, 0), households, "Left out", "in skipped areas"),
+        "not_placed": _named(rest, households, "Left out", "which the grouping does not place"),
+        "skipped": _named(lost, households, "Left out", "in skipped areas"),
     }
-    twice = _named(
-        used - placed, households, "Counted twice", "which the grouping puts in several groups"
-    )
-    totals = {
-        "in": households,
-        "counted_twice": households * (used - placed),
-        "out": (households * used)[~skipped],
-        "left_out": households * (1 - placed + used.where(skipped, 0)),
-    }
+    twice = _named(again, households, "Counted twice", "which the grouping puts in several groups")
+    shares = {"in": 1, "counted_twice": again, "out": used - lost, "left_out": rest + lost}
+    totals = {name: round(float((households * own).sum()), 2) for name, own in shares.items()}
     return links[held], {
         "columns": found.used,
-        "households": {name: round(float(own.sum()), 2) for name, own in totals.items()},
+        "households": totals,
         "left_out": left_out,
         "counted_twice": twice,
         "other_levels": list(others),

@@ -1,7 +1,7 @@
 """Adding up the estimates of areas, with their margins."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -85,8 +85,6 @@ def _mean(own: Sequence[Area], weights: Array, weights_se: Array, stored: Stored
 
 def _bin_means(own: Sequence[Area], counts: Array, knots: Array) -> Iterator[Line]:
     """The mean of each bin for which every area with households in it has one."""
-    if not any(len(area.bin_means) for area in own):
-        return
     given = [{(low, high): rest for low, high, *rest in area.bin_means} for area in own]
     for k, edges in enumerate(pairwise(knots)):
         inside = np.flatnonzero(counts[:, k])
@@ -143,7 +141,7 @@ def _sum(
     return lines, cautions
 
 
-class Evidence:
+class Originals:
     """The estimates of the original areas that a merge takes."""
 
     def __init__(self, origin: Stored, ids: Collection[str]) -> None:
@@ -159,33 +157,32 @@ class Evidence:
         return {area.id for area in self.areas.values() if area.bins is None or area.exact}
 
     def table(
-        self, single: Sequence[Group], summed: Sequence[Group], levels: Mapping[str, str]
+        self, groups: Sequence[Group], summed: Collection[Group]
     ) -> tuple[pd.DataFrame, dict[str, list[Caution]]]:
-        """The estimates of some groups, and the cautions on the `summed` ones."""
-        lines, cautions = [], {}
-        for group in (*single, *summed):
+        """The estimates of the groups that are `summed` or of one area, and the sums' cautions."""
+        lines, cautions, alone = [], {}, []
+        for group in groups:
             own = [("households", np.nan, np.nan, group.households, group.households_se)]
-            if len(group.parts) > 1:
+            if group in summed:
                 members = [self.areas[area] for area in group.parts.index]
                 sums, cautions[group.label] = _sum(members, group.parts, self.origin)
-                own += sums
-            lines += [(group.label, *line) for line in own]
+                lines += [(group.label, *line) for line in own + sums]
+            elif len(group.parts) == 1:
+                lines.append((group.label, *own[0]))
+                alone.append((group.parts.index[0], group.label))
         table = pd.DataFrame(lines, columns=list(self.rows.columns[:6])).assign(note="")
-        table["moe"] *= margins.Z90
-        table["to"] = table["to"].replace(np.inf, np.nan)
+        table = table.assign(moe=table["moe"] * margins.Z90, to=table["to"].replace(np.inf, np.nan))
 
         # An area alone keeps its median, and whatever else cannot be added up. A sum always has
         # bins, so those that the fit was told not to use must go.
         dropped = ["households"] if "bins" in self.origin.settings.use else ["households", "bin"]
         kept = self.rows[~self.rows["statistic"].isin(dropped)].astype({"area": object})
-        owners = [(group.parts.index[0], group.label) for group in single]
-        kept = pd.DataFrame(owners, columns=["area", "group"], dtype=object).merge(kept)
+        kept = pd.DataFrame(alone, columns=["area", "group"], dtype=object).merge(kept)
         if len(kept):
-            table = pd.concat([table, kept.drop(columns="area").rename(columns={"group": "area"})])
-        order = np.argsort(pd.Index(list(levels)).get_indexer(table["area"]), kind="stable")
-        table = table.iloc[order].reset_index(drop=True)
+            table = pd.concat([table, kept.assign(area=kept["group"])]).fillna({"caution": ""})
+        levels = pd.Series({group.label: group.level for group in groups})
+        table = table.sort_values("area", key=levels.index.get_indexer, kind="stable")
         table = table.assign(name=table["area"], geography=table["area"].map(levels))
-        table = table[self.rows.columns.intersection(table.columns)]
-        table = table.fillna({"caution": ""}) if "caution" in table else table
+        table = table[self.rows.columns.intersection(table.columns)].reset_index(drop=True)
         table.attrs = self.rows.attrs
         return table, cautions

@@ -17,6 +17,7 @@ from lprln.reading import numbers
 from lprln.reading.grids import key, tables
 
 _SLIVER = 0.01  # two drawings of one boundary differ by about this much of an area
+_GAP = 3 * _SLIVER  # and all their gaps or overlaps in one area by this much
 _PIECE = 0.1  # of a shape: more than two drawings would differ by
 _EQUAL_AREA = "EPSG:6933"
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx")
@@ -61,11 +62,9 @@ def _naming(table: pd.DataFrame) -> str | None:
 def _groups(polygons: Any, to: str | None) -> tuple[gpd.GeoSeries, str | None]:
     """The shape of each new area, and the property that names them."""
     frames = layers(polygons)
-    fitting = [frame for frame in frames if to in (None, *properties(frame))]
-    if not fitting:
-        raise InputError(
-            f"The polygons have no property {to!r}, only {listing(properties(frames[0]), 12)}."
-        )
+    if not (fitting := [frame for frame in frames if to in (None, *properties(frame))]):
+        known = listing(properties(frames[0]), 12)
+        raise InputError(f"The polygons have no property {to!r}, only {known}.")
     if len(fitting) > 1:
         warn(f"Took the first of {len(fitting)} layers: to (--to) picks one by its property.")
     table = properties(fitting[0])
@@ -86,9 +85,7 @@ def _on_one_plane(files: dict[str, gpd.GeoSeries]) -> list[gpd.GeoSeries]:
     projected = []
     for name, shapes in files.items():
         if shapes.crs and shapes.crs.is_engineering:
-            raise InputError(
-                f"The {name} are on a local grid that has no place on Earth: reproject them."
-            )
+            raise InputError(f"The {name} are on a local grid, not on the Earth: reproject them.")
         if shapes.crs and shapes.crs.is_geographic and abs(shapes.total_bounds[1::2]).max() > 90.1:
             raise InputError(
                 f"The {name} have latitudes beyond 90 degrees: their axes are swapped, or they "
@@ -127,8 +124,7 @@ def _residents(population: Any, weight: str | None) -> tuple[gpd.GeoSeries, np.n
     counted = [name for pattern in _COUNTS for name in table if re.fullmatch(pattern, key(name))]
     weight = weight or next(iter(counted), None)
     if weight is None and frame.geom_type.str.endswith("Point").all():
-        others = [name for name in table if table[name].str.fullmatch(r"\d{1,5}(\.0)?").all()]
-        if others:
+        if others := [name for name in table if table[name].str.fullmatch(r"\d{1,5}(\.0)?").all()]:
             warn(
                 f"Each point of the population counts as one: if any of {listing(others)} is a "
                 "count, name it with weight (--weight)."
@@ -140,10 +136,8 @@ def _residents(population: Any, weight: str | None) -> tuple[gpd.GeoSeries, np.n
             "counts households or people with weight (--weight)."
         )
     counts = numbers.values(table[weight], "the population")
-    if (bad := ~(counts >= 0) & (table[weight] != "")).any():
-        raise InputError(
-            f"The population's {weight} has {table[weight][bad].iloc[0]!r}, which is no count."
-        )
+    if len(bad := table[weight][~(counts >= 0) & (table[weight] != "")]):
+        raise InputError(f"The population's {weight} has {bad.iloc[0]!r}, which is no count.")
     return frame.geometry, np.nan_to_num(counts), str(weight)
 
 
@@ -218,10 +212,8 @@ def overlay(
         totals = _count_in(old.to_numpy(), points, counts)
         by_land, totals = totals == 0, totals.clip(1e-12)
         if by_land[fitted].all():
-            raise InputError(
-                "The population has nobody in any of the areas: is its projection right?"
-            )
-        edge = shapes["area"][fitted & ~by_land & (covered < 1 - 3 * _SLIVER)]
+            raise InputError("The population has nobody in the areas: is its projection right?")
+        edge = shapes["area"][fitted & ~by_land & (covered < 1 - _GAP)]
         within = points.sindex.query(new, predicate="intersects")[1]
         if len(edge) and outside != "empty" and len(np.unique(within)) == len(points):
             warn(
@@ -234,51 +226,39 @@ def overlay(
 
     # Slivers, gaps and overlaps between two drawings of a boundary go to the area's real pieces.
     kept, total = (np.bincount(left, own, len(old)).clip(1e-12) for own in (share * real, share))
-    overlaps = total > (1 + 3 * _SLIVER) * covered
+    overlaps = total > (1 + _GAP) * covered
     if_empty = (share / np.where(overlaps, covered.clip(1e-12), kept)[left]).clip(max=1)
-    filled = (covered > np.where(by_land, 1 - 3 * _SLIVER, 1 - 1e-9)) | (outside == "empty")
+    filled = (covered > np.where(by_land, 1 - _GAP, 1 - 1e-9)) | (outside == "empty")
     share = np.where(filled[left], if_empty, share)
-    links = pd.DataFrame(
-        {
-            "key": old.index[left],
-            "area": shapes["area"].to_numpy()[left],
-            "group": new.index[right],
-            "weight": share,
-            "covered": np.where(overlaps & ~filled, covered, 1)[left],
-            "by_land": by_land[left],
-            "outside": np.where(by_land[left] & (outside == "unknown"), if_empty - share, 0),
-        }
-    ).astype({"key": object, "area": object, "group": object})
-    lacking = (share >= _PIECE) & (shapes["land"].to_numpy()[left] != 0)
-    barely = links["area"][real & fitted[left] & (covered[left] < _PIECE)]
-    if outside == "empty" and len(barely):
+    links = pd.DataFrame({"key": old.index[left], "group": new.index[right]}, dtype=object).assign(
+        area=shapes["area"].to_numpy()[left],
+        weight=share,
+        covered=np.where(overlaps & ~filled, covered, 1)[left],
+        by_land=by_land[left],
+        outside=np.where(by_land[left] & (outside == "unknown"), if_empty - share, 0),
+    )
+    ours = links[real & fitted[left]]
+    if ours.empty:
+        raise InputError("The polygons overlap none of the areas: are both projections right?")
+    if outside == "empty" and len(barely := ours["area"][covered[left[ours.index]] < _PIECE]):
         warn(
             f"With outside empty, the polygons take all the households of areas of which they "
             f"cover under {_PIECE:.0%}: {listing(barely.unique())}."
         )
-    links = links[real & (fitted[left] | lacking)]
-    _check_cover(links, areas, shapes["area"], residents != [])
-    # A polygon that holds nobody, or lies mostly beyond the boundaries, is lacking its areas too.
-    # Any gap will do if some fitted area has no shape, since that area may lie there.
-    least = 0.5 if set(areas) <= set(shapes["area"]) else 1 - 3 * _SLIVER
-    beyond = np.bincount(right, of_polygon, len(new)) < least
-    unknown = {"key": "unmapped land", "group": new.index[beyond | ~new.index.isin(links["group"])]}
-    return Grouping(pd.concat([links, pd.DataFrame(unknown)], ignore_index=True), used)
-
-
-def _check_cover(
-    links: pd.DataFrame, areas: Sequence[str], drawn: pd.Series, counted: bool
-) -> None:
-    links = links.dropna(subset="area")
-    if links.empty:
-        raise InputError("The polygons overlap none of the areas: are both projections right?")
-    if missing := sorted(set(areas) - set(drawn)):
-        warn(f"The boundaries have no shape for {listing(missing)}.")
-    if len(cut := links["area"][links["by_land"] & (links["weight"] < 1 - 1e-6)].unique()):
+    if undrawn := sorted(set(areas) - set(shapes["area"])):
+        warn(f"The boundaries have no shape for {listing(undrawn)}.")
+    if len(cut := ours["area"][ours["by_land"] & (ours["weight"] < 1 - 1e-6)].unique()):
         remedy = "population (--population), or a crosswalk by households, is better"
-        if counted:
+        if residents:
             remedy = f"the population has nobody in {listing(cut)}"
         warn(
             f"The polygons cut {len(cut):,} of the areas by land, which assumes an even spread of "
             f"households: {remedy}."
         )
+    lacking = (share >= _PIECE) & (shapes["land"].to_numpy()[left] != 0)
+    links = links[real & (fitted[left] | lacking)].astype({"area": object})
+    # A polygon that holds nobody, or lies mostly beyond the boundaries, is lacking its areas too.
+    # Any gap will do if some fitted area has no shape, since that area may lie there.
+    beyond = np.bincount(right, of_polygon, len(new)) < (1 - _GAP if undrawn else 0.5)
+    unknown = {"key": "unmapped land", "group": new.index[beyond | ~new.index.isin(links["group"])]}
+    return Grouping(pd.concat([links, pd.DataFrame(unknown)], ignore_index=True), used)

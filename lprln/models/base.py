@@ -54,9 +54,14 @@ class Settings:
         """The settings as JSON would hold them."""
         return asdict(self) | {"use": list(self.use)}
 
+    @property
+    def year_of_prices(self) -> int | None:
+        """The year whose prices the incomes are in, whether or not they were converted."""
+        return self.price_year or self.year
+
     def units(self) -> dict[str, Any]:
         """What a table of results is measured in."""
-        prices = {"currency": self.currency, "price_year": self.price_year or self.year}
+        prices = {"currency": self.currency, "price_year": self.year_of_prices}
         units = prices | {"universe": self.universe}
         return units | {"income": self.income()} if self.income() else units
 

@@ -19,6 +19,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
+from filelock import FileLock
 
 from lprln.errors import InputError
 from lprln.runtime.arrays import Array
@@ -101,14 +102,11 @@ def _run(program: str, data: dict[str, Any], seed: int, options: dict) -> dict[s
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "pkg_resources is deprecated")
         stan = import_module("stan")
-    import fcntl  # like PyStan, not on Windows
-
     from httpstan.cache import cache_directory
 
     cache_directory().mkdir(parents=True, exist_ok=True)
     try:
-        with (cache_directory() / f"lprln-{program}.lock").open("w") as lock:
-            fcntl.flock(lock, fcntl.LOCK_EX)  # two processes must not compile into one folder
+        with FileLock(cache_directory() / f"lprln-{program}.lock"):  # one compiler to a folder
             model = stan.build(source(program), data=data, random_seed=seed)
     except JSONDecodeError as error:  # what PyStan makes of a crash in its own server
         raise StanMissingError(
@@ -138,17 +136,14 @@ def sample(
     chains: int = 4,
     warmup: int = 1000,
     draws: int = 1000,
-    init: list[dict[str, Any]] | None = None,
     **options: Any,
 ) -> dict[str, Array]:
     """Run NUTS, and return each variable with shape (chains, draws, ...).
 
-    `options` are PyStan's, such as ``delta``. The first use of a program compiles it.
+    `options` are PyStan's, such as ``delta`` and ``init``. The first use of a program compiles it.
     """
     require()
     options |= {"num_chains": chains, "num_warmup": warmup, "num_samples": draws}
-    if init is not None:
-        options["init"] = init
     chatter = _Chatter()
     # PyStan starts an event loop, which a notebook's thread already has.
     with (

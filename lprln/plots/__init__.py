@@ -8,9 +8,8 @@ Examples
 'Share of households'
 """
 
-from lprln.plots.curves import cdf, density, lorenz
+from lprln.plots.curves import cdf, density, lorenz, path
 from lprln.plots.intervals import coefficients, ranking
 from lprln.plots.maps import choropleth
-from lprln.plots.paths import path
 
 __all__ = ["cdf", "choropleth", "coefficients", "density", "lorenz", "path", "ranking"]

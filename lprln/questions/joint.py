@@ -6,15 +6,12 @@ low-income" gives the formulas.
 """
 
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from lprln.density.population import Population
-from lprln.questions.vocabulary import Cautions
 from lprln.runtime.arrays import Array
-from lprln.runtime.compiled import kernel
 from lprln.runtime.streams import generator
 
 PERSONS = np.array([1, 2, 3, 4, 5, 6, 7, 8.9])  # the last is the mean of eight or more
@@ -28,40 +25,25 @@ _STRENGTH_SD, _FOREIGN_SD, _NOISE = 0.2, 0.6, 800
 _RANK_SD = 0.01  # of a published median's rank in a fit, however large the sample
 
 
-class Sizes(NamedTuple):
-    """What is known of the sizes of some areas' households. Each array has a row an area."""
+class Sizes:
+    """Some areas' `mixes` of household sizes, with the table of size `by_rank` raked to each.
 
-    areas: pd.Index
-    table: Array  # of shape (ranks, sizes)
-    strength: Array  # the change in the log of that table for one sd of its strength
-    factors: Array  # of its columns, which rake it to an area; NaN if that has no sizes
-    variance: Array  # one over the effective sample size behind the sizes
-    medians: Array  # of income by size, or NaN
-    cautions: Cautions = ()
-    persons: bool = False  # whether to count them, and not households
+    `variance` is one over the effective sample size behind a mix. `medians` are of income by size,
+    or NaN. Unless the areas are `american`, size is taken to be unrelated to income.
+    """
 
-    @classmethod
-    def raked(
-        cls,
-        by_rank: Array,
-        american: bool,
-        mixes: pd.DataFrame,
-        variance: pd.Series,
-        medians: pd.DataFrame,
-    ) -> "Sizes":
-        """Scale the columns of `by_rank` so that, with equal rows, they add up to each mix."""
-        table = by_rank if american else np.ones(by_rank.shape)
-        wanted = factors = mixes.to_numpy() + 1e-12
+    def __init__(
+        self, by_rank: Array, american: bool, mixes: pd.DataFrame, variance: Array, medians: Array
+    ) -> None:
+        self.areas, self.unknown = mixes.index, mixes.index[mixes.isna().any(axis=1)]
+        self.variance, self.medians = variance, medians
+        self.table = by_rank if american else np.ones(by_rank.shape)  # of shape (ranks, sizes)
+        # The change in the log of that table for one sd of its strength.
+        self.strength = np.log(by_rank) * (_STRENGTH_SD if american else _FOREIGN_SD)
+        # The factors scale its columns so that, with equal rows, they add up to each mix.
+        wanted = self.factors = mixes.to_numpy() + 1e-12
         for _ in range(50):
-            factors = wanted / (1 / (RANKS * factors @ table.T) @ table)
-        strength = np.log(by_rank) * (_STRENGTH_SD if american else _FOREIGN_SD)
-        own = factors, variance.to_numpy(float), medians.to_numpy()
-        return cls(mixes.index, table, strength, *own)
-
-    def joint(self, area: str, households: Population, seed: int, stream: str) -> "Joint | None":
-        """An area's households by rank and size, if it has sizes."""
-        known = not np.isnan(self.factors[self.areas.get_loc(area), 0])
-        return Joint(self, area, households, seed, stream) if known else None
+            self.factors = wanted / (1 / (RANKS * self.factors @ self.table.T) @ self.table)
 
 
 @lru_cache(maxsize=4)
@@ -71,20 +53,12 @@ def _table_noise(draws: int, seed: int, stream: str) -> Array:
     return generator(seed, stream, "size by rank").standard_normal(shape, np.float32)
 
 
-@kernel
 def _below(cells: Array, ranks: Array) -> Array:
     """For each row of `ranks`, the sum of the `cells` that lie below their size's rank."""
-    before = np.zeros(cells.shape)
-    for k in range(1, RANKS):
-        for s in range(cells.shape[1]):
-            before[k, s] = before[k - 1, s] + cells[k - 1, s]
-    sums = np.zeros(len(ranks))
-    for m in range(len(ranks)):
-        for s in range(cells.shape[1]):
-            place = RANKS * ranks[m, min(s, ranks.shape[1] - 1)]
-            k = min(int(place), RANKS - 1)
-            sums[m] += before[k, s] + (place - k) * cells[k, s]
-    return sums
+    places = RANKS * ranks
+    rows, sizes = np.minimum(places.astype(int), RANKS - 1), np.arange(cells.shape[1])
+    beyond = (rows + 1 - places) * cells[rows, sizes]  # of the cell that the rank cuts
+    return (cells.cumsum(axis=0)[rows, sizes] - beyond).sum(axis=1)
 
 
 def _inside(ranks: Array) -> Array:
@@ -93,10 +67,10 @@ def _inside(ranks: Array) -> Array:
 
 
 class Joint:
-    """One area's households by income rank and size."""
+    """One area's households by income rank and size. Shares are of them, or of `persons`."""
 
     def __init__(
-        self, sizes: Sizes, area: str, households: Population, seed: int, stream: str
+        self, sizes: Sizes, area: str, households: Population, persons: bool, seed: int, stream: str
     ) -> None:
         at, draws = sizes.areas.get_loc(area), households.draws.shape[0]
         cells = sizes.table * sizes.factors[at]
@@ -104,17 +78,16 @@ class Joint:
         self._mix = mix = cells.sum(axis=0)
         self._households, self._strength = households, sizes.strength
         self._known: dict[bytes, tuple[Array, float]] = {}
-        persons = PERSONS if sizes.persons else np.ones(len(PERSONS))
-        self._weights = persons / (mix @ persons)
+        members = PERSONS if persons else np.ones(len(PERSONS))  # who count in a household
+        self._weights = members / (mean := mix @ members)
         # The normal equations for the effects of size; the last term makes their mean zero.
         self._effects = np.linalg.inv(np.diag(mix) - RANKS * cells.T @ cells + np.outer(mix, mix))
-        self._random = float(draws > 1)  # a point estimate has no errors
+        self._error_scale = 1.0 if draws > 1 else 0.0  # a point estimate has no errors
         self._table_noise = _table_noise(draws, seed, stream)
         rng = generator(seed, area, stream, "sizes")
-        spread = self._random * np.sqrt(mix * sizes.variance[at])
+        spread = self._error_scale * np.sqrt(mix * sizes.variance[at])
         self._mix_error = spread * rng.standard_normal((draws, len(mix)))
-        self.mean_members = mix @ persons  # who count in a household, on average
-        self.members = self.mean_members + self._mix_error @ (persons - self.mean_members)
+        self.members = mean + self._mix_error @ (members - mean), mean  # draws, and their mean
         self._medians = None
         if (given := ~np.isnan(sizes.medians[at]) & (mix > 0.01)).any():
             self._medians = self._evidence(sizes.medians[at], given, sizes.variance[at], rng)
@@ -159,7 +132,7 @@ class Joint:
             gain, misses, draws = self._medians
             shift = misses @ gain @ loadings
             shares, mean, errors = shares - shift, mean - shift, errors - draws @ (gain @ loadings)
-        self._known[key] = (shares + self._random * errors).clip(0, 1), min(max(mean, 0), 1)
+        self._known[key] = (shares + self._error_scale * errors).clip(0, 1), min(max(mean, 0), 1)
         return self._known[key]
 
     def between(self, limits: Array) -> tuple[Array, float]:

@@ -2,15 +2,17 @@
 
 import re
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from lprln.errors import InputError, listing, warn
+from lprln.estimates.cautions import Caution
 from lprln.questions.keys import locate, state_of
-from lprln.reading import numbers
-from lprln.reading.grids import Grid, key, strings
+from lprln.questions.vocabulary import Limit
+from lprln.reading import grids, numbers
+from lprln.reading.grids import CellGrid, key, strings
 from lprln.storage.stored import Stored
 
 _PLACES = re.compile(
@@ -21,6 +23,13 @@ _FINER = re.compile(r".*(county|town|tract|fips|geoid).*")
 _COUNTS = re.compile(r"(total)?(pop|population|households|hh|families|count)\d*")
 _YEARS = re.compile(r".*(year|yr|fy|vintage|period|effective).*")
 _SIZES = re.compile(r"(household|family|hh)?size|(numberof)?(persons|people)(in.*)?")
+_SEVERAL = {
+    "towns": "{source} is by town, and the towns of the county that holds {area} have different "
+    "limits: fit county subdivisions, or combine the areas into towns by a crosswalk.",
+    "parts": "The parts of {area} have different limits in {source}, or some have none: ask this "
+    "of the fit before it was combined, or give a limit for {area} itself.",
+    "rows": "There are two different limits for {area} in {source}.",
+}
 _ALL = 0.99  # of an area's households: the rest may be slivers of a neighbour
 
 
@@ -46,7 +55,7 @@ def _with_counties(table: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([table, *(more[~more.index.isin(known)] for more in (renamed, counties))])
 
 
-def for_areas(table: pd.DataFrame, stored: Stored, rows: pd.DataFrame) -> Found:
+def _for_areas(table: pd.DataFrame, stored: Stored, rows: pd.DataFrame) -> Found:
     """The limits of a fit's `rows`, from a table whose index holds the keys."""
     names = list(table)
     table = _with_counties(table.dropna(how="all"), rows)
@@ -76,18 +85,20 @@ def _key_columns(columns: dict[str, np.ndarray]) -> Iterator[tuple[str, np.ndarr
             yield name, cells
 
 
-def year_in(name: str) -> int | None:
+def _year_in(name: str) -> int | None:
     """The year in a name such as ``median2024`` or ``Section8-FY24``."""
     found = re.search(r"(?:(?<!\d)20|fy)([0-4]\d)(?!\d)", name.lower())
     return 2000 + int(found[1]) if found else None
 
 
-def _one_year(values: dict[str, np.ndarray], stored: Stored, grid: Grid) -> tuple[str, int | None]:
+def _one_year(
+    values: dict[str, np.ndarray], stored: Stored, grid: CellGrid
+) -> tuple[str, int | None]:
     """The column of years, if there is one, and the year of the limits, if the table tells it."""
     for name, column in values.items():
         years = np.unique(column[~np.isnan(column)])
         if _YEARS.fullmatch(key(name)) and np.isin(years, range(1970, 2100)).all():
-            ours = stored.settings.price_year or stored.settings.year
+            ours = stored.settings.year_of_prices
             if len(years) > 1 and ours not in years:
                 raise InputError(
                     f"{grid.source} has the limits of {listing(years.astype(int))}: keep one "
@@ -95,10 +106,10 @@ def _one_year(values: dict[str, np.ndarray], stored: Stored, grid: Grid) -> tupl
                 )
             return name, int(years[0]) if len(years) == 1 else ours
     medians = [name for name in values if key(name).startswith("median")]
-    return "", year_in(" ".join([*medians, grid.sheet, grid.source]))
+    return "", _year_in(" ".join([*medians, grid.sheet, grid.source]))
 
 
-def read_table(grid: Grid, stored: Stored, rows: pd.DataFrame, least: float) -> Found | None:
+def _read_table(grid: CellGrid, stored: Stored, rows: pd.DataFrame, least: float) -> Found | None:
     """The limits in a grid, or None if it names none of the areas.
 
     Beside real limits, a column of whole numbers below `least` is taken for a code.
@@ -138,15 +149,13 @@ def read_table(grid: Grid, stored: Stored, rows: pd.DataFrame, least: float) -> 
 
     tried = {}
     for name, keys in _key_columns({name: texts[name] for name in places}):
-        tried[name] = for_areas(table.set_axis(pd.Index(keys, dtype=str))[current], stored, rows)
+        tried[name] = _for_areas(table.set_axis(pd.Index(keys, dtype=str))[current], stored, rows)
         if tried[name].limits.notna().any(axis=1).all():
             break
     if size and not places:  # the same everywhere, as poverty guidelines are
         same = pd.DataFrame([table[current].max()] * len(rows), rows.index)
         tried = {"": Found(same, pd.Series(dtype=object))}
-    scores = {
-        name: (f.limits.notna().any(axis=1).sum(), len(f.several)) for name, f in tried.items()
-    }
+    scores = {n: (f.limits.notna().any(axis=1).sum(), len(f.several)) for n, f in tried.items()}
     if not any(map(any, scores.values())):
         return None
     best = max(scores, key=scores.__getitem__)
@@ -157,3 +166,55 @@ def read_table(grid: Grid, stored: Stored, rows: pd.DataFrame, least: float) -> 
     if unused := [name for name in values if name not in (*names, best, dated, size)]:
         warn(f"These columns of {source} were not taken for limits: {listing(unused, 10)}.")
     return tried[best]._replace(year=year)
+
+
+def _of_areas(found: Found, source: str, stored: Stored) -> dict[str, Limit]:
+    """The limits of a table, with a refusal or a caution for what is amiss in it."""
+    table, several = found.limits, found.several
+    refused = several if table.isna().all(axis=None) else several[several == "rows"]
+    if len(refused):
+        raise InputError(_SEVERAL[refused.iloc[0]].format(source=source, area=refused.index[0]))
+    if len(lacking := table.index[table.isna().any(axis=1)].difference(several.index)):
+        warn(f"Areas with no limit in {source}: {listing(lacking)}.")
+    causes = several.groupby(several).groups
+    differ = [(Caution("several_limits", whose=cause), areas) for cause, areas in causes.items()]
+    ours, limits = stored.settings.year_of_prices, {}
+    for name, column in table.items():
+        year, cautions = _year_in(name) or found.year, list(differ)
+        if year and year != ours:
+            kind = "limits_year" if ours else "limits_undated"
+            cautions.append((Caution(kind, limits=year, incomes=ours), table.index))
+        limits[name] = Limit(column, tuple(cautions))
+    return limits
+
+
+def _unnamed(source: str, keys: pd.Series, rows: pd.DataFrame) -> InputError:
+    return InputError(
+        f"{source} names none of the areas, such as {rows.index[0]}, nor a county or state that "
+        f"holds one: its first column has {listing(keys.unique(), 3)}."
+    )
+
+
+def from_table(below: Any, stored: Stored, rows: pd.DataFrame, least: float) -> dict[str, Limit]:
+    """The limits of a fit's `rows` in a file or a DataFrame, from the first sheet with any."""
+    if isinstance(below, pd.DataFrame) and (below.shape[1] == 1 or below.index.name is not None):
+        below = below.reset_index()
+    tables = grids.tables(below)
+    for at, grid in enumerate(tables):
+        if found := _read_table(grid, stored, rows, least):
+            others = [g for g in tables[at + 1 :] if g.cells.columns[0] == grid.cells.columns[0]]
+            if others:
+                names = [g.sheet or g.source for g in (grid, *others)]
+                warn(f"Took the limits of {names[0]}, and not those of {listing(names[1:])}.")
+            return _of_areas(found, grid.source, stored)
+    raise _unnamed(tables[0].source, tables[0].cells.iloc[:, 0], rows)
+
+
+def from_series(below: pd.Series, stored: Stored, rows: pd.DataFrame) -> dict[str, Limit]:
+    """The same from one limit for each key."""
+    source, keys = "the table of limits", pd.Series(grids.strings(below.index.to_series()))
+    values = {str(below.name or "limit"): numbers.parse([below], source)[0].values}
+    found = _for_areas(pd.DataFrame(values, pd.Index(keys, dtype=str)), stored, rows)
+    if found.limits.isna().all(axis=None) and found.several.empty:
+        raise _unnamed(source.capitalize(), keys, rows)
+    return _of_areas(found, source, stored)

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lprln.density.population import Population
+from lprln.density.predictive import LEVELS, PERCENTILES
 from lprln.errors import InputError, listing, warn
+from lprln.estimates import peers
 from lprln.estimates.cautions import FAR, Caution, is_far
-from lprln.questions import limit_files
 from lprln.questions.joint import SIZES
-from lprln.questions.limit_files import Found
-from lprln.questions.relative import whole_median
+from lprln.questions.limit_files import from_series, from_table
 from lprln.questions.vocabulary import Limit
-from lprln.reading import grids, numbers
 from lprln.runtime.arrays import Array
 from lprln.storage.stored import Stored
 
@@ -25,13 +25,30 @@ _SIZE = re.compile(
     r"(?i)(?:(?<![a-z])(?:p|hh|size)[\W_]?)?(?<![\d.])([1-9]|1[0-2])(?![\d%.])"
     r"(?:\+|[\W_]?or[\W_]more|[\W_]?plus)?(?:[\W_]?(?:persons?|people))?"
 )
-_SEVERAL = {
-    "towns": "{source} is by town, and the towns of the county that holds {area} have different "
-    "limits: fit county subdivisions, or combine the areas into towns by a crosswalk.",
-    "parts": "The parts of {area} have different limits in {source}, or some have none: ask this "
-    "of the fit before it was combined, or give a limit for {area} itself.",
-    "rows": "There are two different limits for {area} in {source}.",
-}
+_MEDIAN = re.compile(r"(?i)(median|ami|mfi)\D?(20\d\d)?")
+_STEPS = 0.01 * 2.0 ** np.arange(9)  # in log income, away from a first guess
+
+
+def _whole_median(stored: Stored) -> Array:
+    """For each draw, the median of the areas' densities, weighted by their households."""
+    rows = stored.select(None)
+    rows = rows[peers(rows["geography"])]
+    weights = rows["households"]
+    if weights.isna().any():
+        weights = pd.Series(1.0, rows.index)
+        if len(rows) > 1:
+            warn("Not every area has a household count, so all weigh the same in their median.")
+    weights = weights / weights.sum()
+    points = stored.summaries(rows)[:, PERCENTILES, 0].ravel()
+    order = np.argsort(points)
+    passed = weights.to_numpy().repeat(len(LEVELS))[order].cumsum() / len(LEVELS)
+    grid = points[order][np.searchsorted(passed, 0.5)] * np.exp(np.r_[-_STEPS[::-1], 0, _STEPS])
+    if not grid[0] > 0:
+        raise InputError("The median is no income, so a limit cannot be a share of it.")
+    below = np.zeros((stored.settings.keep, len(grid)))
+    for area, weight in weights.items():
+        below += weight * Population(stored.distribution(area)).expected_cdf(grid)
+    return np.array([np.interp(0.5, cdf, grid) for cdf in below])
 
 
 def _constant(value: Any, median: Callable[[], Array]) -> float | Array:
@@ -60,70 +77,18 @@ def _split(text: str, typical: float) -> list[str]:
     return text.split(",")
 
 
-def _of_areas(found: Found, source: str, stored: Stored) -> dict[str, Limit]:
-    """The limits of a table, with a refusal or a caution for what is amiss in it."""
-    table, several = found.limits, found.several
-    refused = several if table.isna().all(axis=None) else several[several == "rows"]
-    for area, cause in refused.items():
-        raise InputError(_SEVERAL[cause].format(source=source, area=area))
-    if len(lacking := table.index[table.isna().any(axis=1)].difference(several.index)):
-        warn(f"Areas with no limit in {source}: {listing(lacking)}.")
-    differ = [
-        (Caution("several_limits", whose=cause), several.index[several == cause])
-        for cause in several.unique()
-    ]
-    ours, limits = stored.settings.price_year or stored.settings.year, {}
-    for name, column in table.items():
-        year, cautions = limit_files.year_in(name) or found.year, list(differ)
-        if year and year != ours:
-            kind = "limits_year" if ours else "limits_undated"
-            cautions.append((Caution(kind, limits=year, incomes=ours), table.index))
-        limits[name] = Limit(column, tuple(cautions))
-    return limits
-
-
-def _unnamed(source: str, keys: pd.Series, rows: pd.DataFrame) -> InputError:
-    return InputError(
-        f"{source} names none of the areas, such as {rows.index[0]}, nor a county or state that "
-        f"holds one: its first column has {listing(keys.unique(), 3)}."
-    )
-
-
-def _from_table(below: Any, stored: Stored, rows: pd.DataFrame, least: float) -> dict[str, Limit]:
-    if isinstance(below, pd.DataFrame) and (below.shape[1] == 1 or below.index.name is not None):
-        below = below.reset_index()
-    tables = grids.tables(below)
-    for at, grid in enumerate(tables):
-        if found := limit_files.read_table(grid, stored, rows, least):
-            others = [g for g in tables[at + 1 :] if g.cells.columns[0] == grid.cells.columns[0]]
-            if others:
-                names = [g.sheet or g.source for g in (grid, *others)]
-                warn(f"Took the limits of {names[0]}, and not those of {listing(names[1:])}.")
-            return _of_areas(found, grid.source, stored)
-    raise _unnamed(tables[0].source, tables[0].cells.iloc[:, 0], rows)
-
-
-def _from_series(below: pd.Series, stored: Stored, rows: pd.DataFrame) -> dict[str, Limit]:
-    source, keys = "the table of limits", pd.Series(grids.strings(below.index.to_series()))
-    values = {str(below.name or "limit"): numbers.parse([below], source)[0].values}
-    found = limit_files.for_areas(pd.DataFrame(values, pd.Index(keys, dtype=str)), stored, rows)
-    if found.limits.isna().all(axis=None) and found.several.empty:
-        raise _unnamed(source.capitalize(), keys, rows)
-    return _of_areas(found, source, stored)
-
-
 def _given(below: Any, stored: Stored, rows: pd.DataFrame, typical: float) -> dict[str, Limit]:
     is_file = isinstance(below, str | os.PathLike) and os.path.isfile(os.path.expanduser(below))
     if is_file or isinstance(below, pd.DataFrame):
-        return _from_table(below, stored, rows, typical / FAR)
+        return from_table(below, stored, rows, typical / FAR)
     if isinstance(below, pd.Series):
-        return _from_series(below, stored, rows)
+        return from_series(below, stored, rows)
     limits: dict[str, Limit] = {}
-    median = cache(partial(whole_median, stored))
+    median = cache(partial(_whole_median, stored))
     if isinstance(below, Mapping):
         for name, value in below.items():
             if isinstance(value, Mapping | pd.Series):
-                limits |= _from_series(pd.Series(value, name=str(name)), stored, rows)
+                limits |= from_series(pd.Series(value, name=str(name)), stored, rows)
             elif pd.api.types.is_list_like(value):  # for one person, for two, and so on
                 for size, one in enumerate(value, start=1):
                     limits[f"{name}_{size}"] = Limit(_constant(one, median))
@@ -148,20 +113,26 @@ def _questioned(limit: Limit, rows: pd.DataFrame, typical: float) -> Limit:
     return limit._replace(cautions=(*limit.cautions, (caution, far.index)))
 
 
-def _sets(limits: dict[str, Limit]) -> dict[str, dict[int, str]]:
+def _sets(limits: dict[str, Limit], below: Any) -> dict[str, dict[int, str]]:
     """The names that differ only in a household size, by what they have in common."""
     sets: dict[str, dict[int, str]] = {}
-    for name in (name for name in limits if not isinstance(limits[name].value, np.ndarray)):
+    for name, (value, _) in limits.items():
+        if isinstance(value, np.ndarray) or (np.ndim(value) == 0 and name == f"{value:.12g}"):
+            continue  # a share of the median, or an amount that is its own name
+        own = name.rpartition("_")[0]  # the caller's, even if it is a word for size, as p is
+        unnamed = own if isinstance(below, Mapping) and own in below else "limit"
         for found in _SIZE.finditer(name):
             ends = (end.strip(" _,-.:()") for end in (name[: found.start()], name[found.end() :]))
-            sets.setdefault("_".join(filter(None, ends)) or "limit", {})[int(found[1])] = name
+            sets.setdefault("_".join(filter(None, ends)) or unnamed, {})[int(found[1])] = name
     return {stem: names for stem, names in sets.items() if len(names) > 2}
 
 
-def _by_size(limits: dict[str, Limit], stored: Stored, rows: pd.DataFrame) -> dict[str, Limit]:
+def _by_size(
+    limits: dict[str, Limit], sets: dict[str, dict[int, str]], stored: Stored, rows: pd.DataFrame
+) -> dict[str, Limit]:
     """The limits, with each set such as ``l80_1`` to ``l80_8`` as one, a column for each size."""
     joined, rest = {}, dict(limits)
-    for stem, names in _sets(limits).items():
+    for stem, names in sets.items():
         least, most = 2 if stored.settings.universe == "families" else 1, max(names)
         if missing := set(range(least, most)) - set(names):
             raise InputError(f"The limit {stem} has no figure for households of {min(missing)}.")
@@ -175,9 +146,7 @@ def _by_size(limits: dict[str, Limit], stored: Stored, rows: pd.DataFrame) -> di
         joined[stem] = Limit(values, tuple(cautions))
         rest = {name: limit for name, limit in rest.items() if name not in names.values()}
     # Beside its limits HUD gives the median that they come from.
-    medians = [
-        name for name in rest if joined and re.fullmatch(r"(?i)(median|ami|mfi)\D?(20\d\d)?", name)
-    ]
+    medians = list(filter(_MEDIAN.fullmatch, rest)) if joined else []
     if unused := medians + [name for name in rest if name in joined]:
         warn(f"Left out, since they do not go by household size: {listing(unused)}.")
     return {name: limit for name, limit in rest.items() if name not in unused} | joined
@@ -199,11 +168,11 @@ def read_limits(
     if not limits:
         raise InputError("below must give at least one limit.")
     limits = {name: _questioned(limit, rows, typical) for name, limit in limits.items()}
+    sets = _sets(limits, below)
     if by_size:
-        limits = _by_size(limits, stored, rows)
-    elif sets := _sets(limits):
-        warn(
-            f"The limits {listing(sets)} go by household size, but each column is applied to "
-            "households of every size: give a table of sizes, such as B11016, with --sizes."
-        )
+        limits = _by_size(limits, sets, stored, rows)
+    else:
+        unsized = Caution("unsized_limit", names=listing(sets)), rows.index
+        for name in {name for names in sets.values() for name in names.values()}:
+            limits[name] = Limit(limits[name].value, (*limits[name].cautions, unsized))
     return dict(sorted(limits.items(), key=lambda item: level(item[1].value)))

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from lprln.errors import listing
-from lprln.questions import columns
+from lprln.questions import words
 
 # Left out, in this order, where a line is too long.
 _SPARE = ("median", "sd", "ols_se", "std_sd", "rhat", "ess", "first", "second")
@@ -30,7 +30,7 @@ def rounded(value: float) -> str:
 def _in_unit(value: Any, unit: str, symbol: str) -> str:
     """A cell as a reader would write it.
 
-    >>> _in_unit(-1520.4, "money", "$"), _in_unit(0.4126, "share", "$")
+    >>> _in_unit(-1520.4, "income", "$"), _in_unit(0.4126, "share", "$")
     ('−$1,520', '41.3%')
     """
     if pd.api.types.is_scalar(value) and pd.isna(value):
@@ -41,7 +41,7 @@ def _in_unit(value: Any, unit: str, symbol: str) -> str:
         return "<1%" if value < 0.01 else ">99%"
     size = abs(value)
     text = {
-        "money": symbol + rounded(size),
+        "income": symbol + rounded(size),
         "share": f"{size:.1%}",
         "points": f"{100 * size:.1f} points",
         "percent": f"{size:,.1f}%",
@@ -70,11 +70,11 @@ class Results(pd.DataFrame, metaclass=_AnyFrame):
         return Results
 
     def _is_reshaped(self) -> bool:
-        keyed = {"area", *columns.KEYS}.intersection(self.columns)
+        keyed = {"area", *words.KEYS}.intersection(self.columns)
         return self.empty or self.columns.has_duplicates or not keyed
 
     def _units(self) -> str:
-        said = [columns.caption(self.attrs)]
+        said = [words.caption(self.attrs)]
         if "note" not in self:  # which would say the rest
             if income := self.attrs.get("income"):
                 said.append(f"The figures are of {income}.")
@@ -130,12 +130,12 @@ class Results(pd.DataFrame, metaclass=_AnyFrame):
         # pandas shows `most` rows and a gap, so only those and one for the gap are put in words.
         long = len(self) > most + 1
         rows = self.iloc[np.r_[: most // 2 + 1, -(most - most // 2) : 0]] if long else self
-        symbol, cells = columns.symbol(self.attrs), {}
+        symbol, cells = words.symbol(self.attrs), {}
         for name, values in rows.items():
-            if name in columns.KEYS:
-                values = values.map(partial(columns.words, facts=self.attrs))
-            heading = escape(columns.heading(str(name), self))
-            pairs = zip(values, columns.units(str(name), rows), strict=True)
+            if name in words.KEYS:
+                values = values.map(partial(words.label, facts=self.attrs))
+            heading = escape(words.heading(str(name), self))
+            pairs = zip(values, words.units(str(name), rows), strict=True)
             cells[f'<span title="{escape(str(name))}">{heading}</span>'] = [
                 escape(_in_unit(*pair, symbol)) for pair in pairs
             ]

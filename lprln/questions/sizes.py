@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 
 from lprln.census.incomes import settle_shape
-from lprln.census.sizes import Line, line, size_by_rank
+from lprln.census.sizes import SizeColumn, line, size_by_rank
 from lprln.errors import InputError, check_choice, listing
 from lprln.estimates import margins
 from lprln.estimates.cautions import Caution
 from lprln.questions.joint import PERSONS, SIZES, Sizes
 from lprln.questions.keys import locate
+from lprln.questions.vocabulary import Cautions
 from lprln.reading import numbers
 from lprln.runtime.arrays import Array
 from lprln.sources.reader import long_rows
@@ -101,26 +102,24 @@ def _cells(given: Any, stored: Stored) -> pd.DataFrame:
         given = fetched
     found = long_rows(given, known=line)
     # A table that was saved from the screen has names and no ids.
-    named = (stored.origin.fit if stored.origin else stored).rows.drop_duplicates(
-        "name", keep=False
-    )
+    original = stored.origin.fit if stored.origin else stored
+    named = original.rows.drop_duplicates("name", keep=False)
     ids = named.set_index("name")["area"].drop(stored.rows.index, errors="ignore").to_dict()
     found["area"] = [ids.get(area, area) for area in found["area"]]
     return found
 
 
 def _lines(found: pd.DataFrame) -> pd.DataFrame:
-    """Every cell that says something of sizes, with its `Line`, and the ``table`` that it is in."""
+    """Every cell that tells of sizes, with its `SizeColumn` and the ``table`` that it is in."""
     names = found["variable"].where(found["variable"] != "", found["label"])
     meanings = {name: line(name) for name in names.unique() if line(name)}
-    lines = pd.DataFrame(list(meanings.values()), list(meanings), list(Line._fields))
+    lines = pd.DataFrame(list(meanings.values()), list(meanings), list(SizeColumn._fields))
     # A table may give its lines a second time, in per cent.
     twin = np.where(names.str.contains("(?i)percent"), " in per cent", "")
     found = found.assign(table=found["source"] + found["variable"].str[:6] + twin, line=names)
-    lines = found.join(lines, on="line", how="inner").drop_duplicates(
-        ["table", "area", "line", "estimate"]
-    )
-    if len(twice := lines[lines.duplicated(["table", "area", "line"])]):
+    cell = ["table", "area", "line"]
+    lines = found.join(lines, on="line", how="inner").drop_duplicates([*cell, "estimate"])
+    if len(twice := lines[lines.duplicated(cell)]):
         source, area = twice.iloc[0][["source", "area"]]
         raise InputError(f"{source} has two different rows for {area}: give each size a column.")
     lines.attrs = found.attrs
@@ -173,13 +172,10 @@ def _misfits(pieces: pd.DataFrame, source: str, stored: Stored) -> pd.Series:
 def _survey_variance(stored: Stored, rows: pd.DataFrame) -> pd.Series:
     """One over each area's effective sample size, by its bins' margins or else the usual rule."""
     bins = stored.estimates.query("statistic == 'bin' and estimate > 0 and moe > 0")
-    terms = {
-        "own": (bins["moe"] / margins.Z90) ** 2,
-        "unit": bins["estimate"] * (1 - bins["estimate"]),
-    }
-    sums = pd.DataFrame(terms).groupby(bins["area"].to_numpy()).sum().reindex(rows.index)
+    own, unit = (bins["moe"] / margins.Z90) ** 2, bins["estimate"] * (1 - bins["estimate"])
+    own, unit = (terms.groupby(bins["area"].to_numpy()).sum() for terms in (own, unit))
     usual = margins.WEIGHT / rows["households"].fillna(0).clip(lower=margins.WEIGHT * 10)
-    return (sums["own"] / sums["unit"]).clip(upper=1).fillna(usual).mask(rows["exact"], 0)
+    return (own / unit).reindex(rows.index).clip(upper=1).fillna(usual).mask(rows["exact"], 0)
 
 
 def _is_american(stored: Stored) -> bool:
@@ -202,8 +198,8 @@ def _medians(lines: pd.DataFrame, stored: Stored, rows: pd.DataFrame) -> pd.Data
 
 
 def read_sizes(
-    given: Any, stored: Stored, rows: pd.DataFrame, persons: bool, shape: str | None
-) -> Sizes:
+    given: Any, stored: Stored, rows: pd.DataFrame, shape: str | None
+) -> tuple[Sizes, Cautions]:
     """The sizes of a fit's `rows`. A merged area has the sum of its parts', unless it is listed."""
     if shape is not None:
         check_choice("shape", shape, ("acs", "generic"))
@@ -251,5 +247,5 @@ def read_sizes(
         (Caution("borrowed_sizes"), rows.index[borrowed > 0.05]),
         (Caution("foreign_sizes"), rows.index[:0] if american else rows.index),
     )
-    found = Sizes.raked(by_rank, american, mixes, variance, _medians(lines, stored, rows))
-    return found._replace(cautions=cautions, persons=persons)
+    medians = _medians(lines, stored, rows).to_numpy()
+    return Sizes(by_rank, american, mixes, variance.to_numpy(float), medians), cautions

@@ -68,7 +68,7 @@ def _moment(households: Population, power: float) -> Array:
     return moment - none * households.nil**power / (power + 1)  # their narrow bin is uniform
 
 
-def generalized_entropy(households: Population, alpha: float) -> Array:
+def generalized_entropy(households: Population, alpha: float, _: Any = None) -> Array:
     """``(E[(x / mean) ** alpha] - 1) / (alpha * (alpha - 1))``; NaN if incomes may be negative.
 
     Its limit at 1 is Theil's index, and at 0 the mean log deviation.
@@ -99,8 +99,8 @@ def _household_share(households: Population, low: float, high: float) -> Array:
     return np.diff(households.cdf([low, high]))[:, 0]
 
 
-class Kind(NamedTuple):
-    """A family of statistics."""
+class Definition(NamedTuple):
+    """How a kind of statistic is worked out."""
 
     formula: Callable[[Population, Any, Any], Array]  # its draws, given a `low` and a `high`
     # A ratio's denominator can come near zero, and a tail near an infinite mean, so some have no
@@ -109,31 +109,22 @@ class Kind(NamedTuple):
     blank: str = "no limit, or limits in the wrong order"  # why it may have no number
 
 
+_NO_PERCENTILE = "may be infinite, since the lower percentile may be no income"
+_NO_SHARE = "may be infinite, since the poorer group may have no income"
+_NO_LOG = "may be infinite, since some may have no income or a loss"
 KINDS = {
-    "mean": Kind(lambda households, *_: households.mean()),
-    "gini": Kind(lambda households, *_: households.gini()),
-    "percentile": Kind(lambda households, _, level: households.quantile([level])[:, 0]),
-    "income_share": Kind(_income_share),
-    "group_mean": Kind(_group_mean),
-    "ratio": Kind(
-        _percentile_ratio, True, "may be infinite, since the lower percentile may be no income"
-    ),
-    "shares": Kind(
-        _share_ratio, True, "may be infinite, since the poorer group may have no income"
-    ),
-    "theil": Kind(
-        lambda households, *_: generalized_entropy(households, 1),
-        True,
-        "undefined, since some incomes are negative",
-    ),
-    "mld": Kind(
-        lambda households, *_: generalized_entropy(households, 0),
-        True,
-        "may be infinite, since some may have no income or a loss",
-    ),
-    "atkinson": Kind(_atkinson, True, "undefined, since some may have no income or a loss"),
-    "share": Kind(_household_share),
-    "count": Kind(_household_share),  # which `answers` multiplies by the number of households
+    "mean": Definition(lambda households, *_: households.mean()),
+    "gini": Definition(lambda households, *_: households.gini()),
+    "percentile": Definition(lambda households, _, level: households.quantile([level])[:, 0]),
+    "income_share": Definition(_income_share),
+    "group_mean": Definition(_group_mean),
+    "ratio": Definition(_percentile_ratio, True, _NO_PERCENTILE),
+    "shares": Definition(_share_ratio, True, _NO_SHARE),
+    "theil": Definition(generalized_entropy, True, "undefined, since some incomes are negative"),
+    "mld": Definition(generalized_entropy, True, _NO_LOG),
+    "atkinson": Definition(_atkinson, True, "undefined, since some may have no income or a loss"),
+    "share": Definition(_household_share),
+    "count": Definition(_household_share),  # which `answers` multiplies by the number of households
 }
 
 
@@ -155,7 +146,7 @@ class Statistic(NamedTuple):
     low: Any = None
     high: Any = None
     cautions: Cautions = ()
-    sizes: Any = None  # a `joint.Sizes`, if its limits go by size or it counts persons
+    by_size: bool = False  # whether it needs household sizes, for its limits or to count persons
 
     @property
     def has_limits(self) -> bool:
@@ -175,8 +166,8 @@ NAMED = {
         (Statistic("p50", "percentile", 0.5, 0.5), "Median"),
         (Statistic("gini", "gini"), "Gini"),
         (Statistic("palma", "shares", 0.4, 0.9), "Palma ratio"),
-        (Statistic("theil", "theil"), "Theil index"),
-        (Statistic("mld", "mld"), "Mean log deviation"),
+        (Statistic("theil", "theil", 1), "Theil index"),
+        (Statistic("mld", "mld", 0), "Mean log deviation"),
         (Statistic("atkinson", "atkinson", 0.5), "Atkinson index (0.5)"),
         (Statistic("share_top5", "income_share", 0.95, 1.0), "Top 5%’s share of income"),
         *(
@@ -185,7 +176,8 @@ NAMED = {
         ),
     )
 }
-_INDICES = {"h_r": "Rank-order index H_R", "d": "Divergence index D"}
+_WORDS = {name: words for name, (_, words) in NAMED.items()}
+_WORDS |= {"h_r": "Rank-order index H_R", "d": "Divergence index D"}
 
 
 def _level(text: str, name: str) -> float:
@@ -202,12 +194,10 @@ def _limit(text: str, limits: Mapping[str, Limit]) -> Limit | None:
 
 def _households(name: str, limits: Mapping[str, Limit]) -> Statistic | None:
     kind, rest = "count" if name.startswith("count_") else "share", name.removeprefix("count_")
-    if rest.startswith("cdf_") and (high := _limit(rest[4:], limits)) is not None:
-        return Statistic(name, kind, -inf, high.value, high.cautions)
-    for gap in re.finditer("_", rest[5:] if rest.startswith("band_") else ""):
-        low, high = (
-            _limit(text, limits) for text in (gap.string[: gap.start()], rest[5 + gap.end() :])
-        )
+    rest = re.sub("^cdf_", "band_-inf_", rest)
+    ends = rest.removeprefix("band_") if rest.startswith("band_") else ""
+    for gap in re.finditer("_", ends):  # a limit's own name may have one too
+        low, high = _limit(ends[: gap.start()], limits), _limit(ends[gap.end() :], limits)
         if low is not None and high is not None:
             return Statistic(name, kind, low.value, high.value, low.cautions + high.cautions)
     return None
@@ -231,9 +221,7 @@ def parse(name: str, limits: Mapping[str, Limit]) -> Statistic:
         return Statistic(name, "ratio", _level(found[2], name), _level(found[1], name))
     if found := re.fullmatch(f"atkinson_?{_NUMBER}", name):
         if not 0 < float(found[1]) <= _MOST_AVERSE:
-            raise InputError(
-                f"In {name}, the aversion must be above 0, and at most {_MOST_AVERSE}."
-            )
+            raise InputError(f"In {name}, the aversion must be above 0 and at most {_MOST_AVERSE}.")
         return Statistic(name, "atkinson", float(found[1]))
     if found := re.fullmatch(r"s(\d+)/s(\d+)", name):
         if int(found[1]) % 5 or int(found[2]) % 5:
@@ -246,15 +234,18 @@ def parse(name: str, limits: Mapping[str, Limit]) -> Statistic:
     )
 
 
-def names(given: Names) -> list[str]:
-    """One name, several with commas between them, or a list of either."""
-    parts = [] if given is None else [given] if isinstance(given, str) else given
-    return [name.strip() for part in parts for name in str(part).split(",") if name.strip()]
-
-
 def is_money(name: str) -> bool:
     """Whether a statistic is an income."""
-    return bool(re.fullmatch(f"mean|p{_NUMBER}", name))
+    return unit_of(name) == "income"
+
+
+def unit_of(name: str) -> str:
+    """What a statistic is: an income, a share, a count, or a mere number."""
+    if re.fullmatch(f"mean|p{_NUMBER}", name):
+        return "income"
+    if name.startswith(("cdf_", "band_", "share_q", "share_top")):
+        return "share"
+    return "count" if name.startswith("count_") else "number"
 
 
 def label(name: str, unit: str = "households") -> str:
@@ -263,10 +254,8 @@ def label(name: str, unit: str = "households") -> str:
     >>> label("p12.5"), label("count_cdf_30000")
     ('12.5th percentile', 'Number of households up to 30,000')
     """
-    if name in NAMED:
-        return NAMED[name][1]
-    if name in _INDICES:
-        return _INDICES[name]
+    if name in _WORDS:
+        return _WORDS[name]
     if found := re.fullmatch(f"atkinson_?{_NUMBER}", name):
         return f"Atkinson index ({found[1]})"
     if found := re.fullmatch(f"p{_NUMBER}", name):

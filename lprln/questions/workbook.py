@@ -13,7 +13,7 @@ from openpyxl.styles import Alignment, Font
 from openpyxl.utils import get_column_letter
 
 from lprln.errors import InputError, listing
-from lprln.questions import about, columns
+from lprln.questions import words
 from lprln.storage.stored import Stored
 
 _SHEET_ROWS = 1_048_575
@@ -31,17 +31,12 @@ _OF_LIMITS = (
     "A limit is the same for households of every size, unless it is said to go by size. "
     "Only HUD's own figures can be filed with HUD."
 )
-_MEANINGS = {
-    "lower": ("95% from, 95% to", "The ends of the 95% interval."),
-    "second": ("Difference", "The second less the first. That of a share is in percentage points."),
-    "rank": ("Rank", "The estimate's place in this table, with 1 the highest."),
-}
 
 
 def _number_format(value: float, unit: str, symbol: str) -> str:
     if unit in _FORMATS:
         return _FORMATS[unit]
-    if unit != "money":
+    if unit != "income":
         return "#,##0" if abs(value) >= 100 else "0.000"
     digits = "#,##0" if abs(value) >= 100 or value == 0 else "0.00"
     return f'"{symbol}"{digits}' if symbol else digits
@@ -62,10 +57,13 @@ def _cell(sheet: Any, value: Any, unit: str = "", symbol: str = "", **style: Any
     return cell
 
 
-def _add_table(
-    sheet: Any, table: pd.DataFrame, headings: Sequence[str], cells: pd.DataFrame
-) -> None:
-    """Write `cells`, in the units of the same places of `table`."""
+def _add_table(sheet: Any, table: pd.DataFrame, in_words: bool = False) -> None:
+    """Write a table with each cell's unit, and its headings and statistics by name or in words."""
+    headings, cells = list(table), table
+    if in_words:
+        headings = [words.heading(name, table) for name in table]
+        labels = {name: words.label(name, table.attrs) for name in set(table.get("statistic", ()))}
+        cells = table.assign(statistic=table["statistic"].map(labels)) if labels else table
     sheet.freeze_panes = "B2"
     sheet.auto_filter.ref = f"A1:{get_column_letter(len(headings))}{len(table) + 1}"
     for number, (name, column) in enumerate(cells.items(), 1):
@@ -73,74 +71,72 @@ def _add_table(
         width = max(_NARROWEST, *(len(str(text)) + 3 for text in texts))
         sheet.column_dimensions[get_column_letter(number)].width = min(width, _WIDEST)
     sheet.append([_cell(sheet, text, font=_BOLD, alignment=_WRAPPED) for text in headings])
-    units = zip(*(columns.units(name, table) for name in table), strict=True)
-    symbol = columns.symbol(table.attrs)
+    units = zip(*(words.units(name, table) for name in table), strict=True)
+    symbol = words.symbol(table.attrs)
     for row, own in zip(cells.itertuples(index=False), units, strict=True):
         sheet.append([_cell(sheet, *pair, symbol) for pair in zip(row, own, strict=True)])
 
 
-def _add_in_words(sheet: Any, table: pd.DataFrame, fit: Stored) -> None:
-    table = table.copy()
-    names = table["area"].map(fit.rows["name"]).fillna("")
-    if "name" not in table and ((names != "") & (names != table["area"])).any():
+def _with_names(table: pd.DataFrame, fit: Stored) -> pd.DataFrame:
+    names = table.get("name", table["area"].map(fit.rows["name"])).fillna("")
+    table = table.drop(columns="name", errors="ignore")
+    if ((names != "") & (names != table["area"])).any():
         table.insert(1, "name", names)
-    cells = table.copy()
-    if "statistic" in table:
-        words = {name: columns.words(name, table.attrs) for name in table["statistic"].unique()}
-        cells["statistic"] = table["statistic"].map(words)
-    _add_table(sheet, table, [columns.heading(name, table) for name in table], cells)
+    return table
 
 
 def _area_cautions(areas: Iterable[str], fits: Sequence[Stored]) -> Iterator[tuple[str, str]]:
-    """A line for each kind of caution, with its areas, and one for those that were not fitted."""
-    found: dict[str, dict[str, str]] = {}
-    for fit in fits:
-        rows = fit.rows[fit.rows.index.isin(areas)]
-        for area, cautions in rows["cautions"].items():
-            for one in filter(lambda one: one.brief, cautions):
-                found.setdefault(one.brief, {})[area] = one.sentence
+    """A line for each kind of caution, with its areas, and for each reason not to fit one."""
+    rows, found = pd.concat(fit.rows for fit in fits), dict[str, dict[str, str]]()
+    for area, one in rows["cautions"][rows.index.isin(areas)].explode().dropna().items():
+        if one.brief:
+            found.setdefault(one.brief, {})[area] = one.sentence
     for brief, own in found.items():
         area, sentence = next(iter(own.items()))
         yield "Caution", f"“{brief}”: {listing(own)}. In {area}: {sentence}."
-    skipped = [area for fit in fits for area in fit.rows.index[fit.rows["status"] == "skipped"]]
-    if skipped:
-        yield "Not fitted", f"{listing(dict.fromkeys(skipped))}."
+    for why, skipped in rows[rows["status"] == "skipped"].groupby("notes"):
+        yield "Not fitted", f"{listing(skipped.index.unique())}: {why}."
 
 
 def _lines(table: pd.DataFrame, fits: Sequence[Stored]) -> Iterator[tuple[str, str]]:
     """The headings and paragraphs of the last sheet."""
     facts = table.attrs
     for fit in fits:
-        yield "Source", about.source(fit)
-    years = dict.fromkeys(about.years(fit.settings) or "not stated" for fit in fits)
+        yield "Source", words.source(fit)
+    years = dict.fromkeys(words.years(fit.settings) or "not stated" for fit in fits)
     yield "Years", ", ".join(years)
-    yield "Incomes", columns.caption(facts) or "The source states no currency or universe."
+    yield "Incomes", words.caption(facts) or "The source states no currency or universe."
     if facts.get("income"):
         yield "Incomes", f"The figures are of {facts['income']}."
     if "year" in table and not facts.get("price_year"):
         yield "Prices", "Those of each period's last year, so nothing allows for inflation."
     for fit in fits:
         if (factor := fit.settings.price_factor) != 1:
-            period = about.years(fit.settings)
-            yield "Prices", f"The incomes of {period} were multiplied by {factor:.4f}."
-    for name, words in facts.get("limits", {}).items():
-        if name != words.replace(",", ""):  # an amount says it all
-            yield "Income limit", f"{name}: {words}."
+            change = f"multiplied by {factor:.4f}"
+            if year := fit.settings.price_year:
+                change += f", to be in the prices of {year}"
+            yield "Prices", f"The incomes of {words.years(fit.settings)} were {change}."
+    for name, amount in facts.get("limits", {}).items():
+        if name != amount.replace(",", ""):  # an amount says it all
+            yield "Income limit", f"{name}: {amount}."
     if facts.get("limits") and facts.get("currency") == "USD":
         yield "Income limits", _OF_LIMITS
-    for sentence in facts.get("cautions", ()):
+    for sentence in (*words.omissions(fits), *facts.get("cautions", ())):
         yield "Caution", sentence
     of_two_areas = len(fits) == 1 and "sides" in facts
     yield from _area_cautions(facts["sides"] if of_two_areas else table["area"], fits)
-    yield "Limitations", about.LIMITATIONS
-    for text in dict.fromkeys(map(about.method, fits)):
+    yield "Limitations", words.LIMITATIONS
+    for text in dict.fromkeys(map(words.method, fits)):
         yield "Method", text
-    meanings = dict(_MEANINGS)
-    if facts.get("percent"):
-        meanings["second"] = ("Difference", "The second less the first, in per cent of the first.")
-    for part, line in meanings.items():
-        if any(name.endswith(part) for name in table):
-            yield line
+    points = ". That of a share is in percentage points."
+    change = ", in per cent of the first." if facts.get("percent") else points
+    for ending, heading, meaning in (
+        ("lower", "95% from, 95% to", "The ends of the 95% interval."),
+        ("second", "Difference", f"The second less the first{change}"),
+        ("rank", "Rank", "The estimate's place in this table, with 1 the highest."),
+    ):
+        if table.filter(regex=f"{ending}$").notna().any(axis=None):
+            yield heading, meaning
 
 
 def write(table: pd.DataFrame, path: Path, fits: Sequence[Stored]) -> None:
@@ -150,8 +146,8 @@ def write(table: pd.DataFrame, path: Path, fits: Sequence[Stored]) -> None:
     lines, book = list(_lines(table, fits)), Workbook(write_only=True)
     plain, worded, notes = map(book.create_sheet, ("lprln", "In words", "About"))
     try:  # openpyxl keeps each sheet in a temporary file
-        _add_table(plain, table, list(table), table)
-        _add_in_words(worded, table, fits[-1])
+        _add_table(plain, table)
+        _add_table(worded, _with_names(table, fits[-1]), in_words=True)
         notes.column_dimensions["A"].width, notes.column_dimensions["B"].width = 18, 100
         for heading, text in lines:
             style = {"alignment": _WRAPPED}

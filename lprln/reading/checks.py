@@ -44,9 +44,7 @@ def _estimates(table: pd.DataFrame) -> dict[str, str]:
     rows = table[table["estimate"].notna()]
     kinds, words = rows[["statistic", "from", "to"]].drop_duplicates(), {}
     if len(sizes := rows[rows["statistic"] == "bin"].groupby("area", sort=False).size()):
-        words["bins"] = (
-            f"up to {sizes.max()} bins" if sizes.nunique() > 1 else f"{sizes.max()} bins"
-        )
+        words["bins"] = f"{'up to ' if sizes.nunique() > 1 else ''}{sizes.max()} bins"
     if whole := set(kinds[kinds["statistic"] == "mean"]["from"].isna()):
         words["mean"] = ", ".join("mean" if one else "bin means" for one in sorted(whole)[::-1])
     levels = set(kinds["to"][kinds["statistic"] == "quantile"])

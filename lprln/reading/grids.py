@@ -13,6 +13,7 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from importlib.util import find_spec
 from itertools import chain, islice
 from numbers import Real
 from pathlib import Path, PurePosixPath
@@ -27,6 +28,7 @@ from lprln.runtime.files import PathLike
 SIZE_LIMIT = 10**9  # bytes; a national block-group table is about a tenth of this
 FRAME = "the DataFrame"  # what messages call a source that has no name
 _SUFFIX = re.compile(r"\.(csv|tsv|txt|dat|json|geojson|xlsx?|zip|dta|parquet)", re.IGNORECASE)
+_BINARY = re.compile(rb"PK\x03\x04|\xd0\xcf\x11\xe0|PAR1|<stata_dta>|[\x69-\x73][\x01\x02]\x01")
 _DAMAGED = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError)
 
 Rows = Iterable[Sequence[str]]
@@ -36,15 +38,21 @@ _TITLES, _HEAD = 50, 250  # the most rows above a header, and the rows that a pi
 
 
 class File(NamedTuple):
-    """A file on disk or in a zip. `named` is false if it was only found in a folder or zip."""
+    """A file on disk or in a zip, or a `frame`. It is not `named` if found in a folder or zip."""
 
     name: str
     open: Callable[[], IO[bytes]]
     named: bool
+    frame: pd.DataFrame | None = None
+
+    def head(self, size: int) -> bytes:
+        """Its first bytes, or all of them if `size` is -1."""
+        with self.open() as stream:
+            return stream.read(size)
 
 
 @dataclass
-class Grid:
+class CellGrid:
     """The cells under a header, and the rows of titles above it."""
 
     cells: pd.DataFrame
@@ -55,11 +63,6 @@ class Grid:
     notes: Sequence[str] = ()  # the sheet's name, and the rows of a workbook's sheets of prose
     sheet: str = ""
     unread: Sequence[str] = ()  # the names of the columns that were not picked
-
-
-def any_header(row: Sequence[str], _: object) -> list[int]:
-    """The picker that takes the first row of two or more cells."""
-    return list(range(len(row))) if sum(map(bool, row)) > 1 else []
 
 
 def _check_size(size: int, name: str, verb: str = "is") -> None:
@@ -85,13 +88,11 @@ def _members(stream: IO[bytes] | Path, name: str) -> list[str]:
         raise InputError(f"{name} is a damaged zip file or workbook: download it again.") from None
 
 
-def _open_member(path: Path, member: str) -> IO[bytes]:
-    with zipfile.ZipFile(path) as archive:
-        return archive.open(member)
-
-
-def files(source: PathLike, named: bool = True) -> Iterator[File]:
-    """The files of a path. Subfolders are searched only if a folder has no table of its own."""
+def files(source: PathLike | pd.DataFrame, named: bool = True) -> Iterator[File]:
+    """The files of a source. Subfolders are searched only if a folder has no table of its own."""
+    if isinstance(source, pd.DataFrame):
+        yield File(FRAME, io.BytesIO, named, source)
+        return
     path = Path(source).expanduser()
     try:
         if path.is_dir() and str(source):
@@ -110,8 +111,9 @@ def files(source: PathLike, named: bool = True) -> Iterator[File]:
     if not zipped or "[Content_Types].xml" in (members := _members(path, path.name)):
         yield File(path.name, lambda: path.open("rb"), named)
         return
+    archive = zipfile.ZipFile(path)  # which closes when its files are let go
     for member in sorted(filter(_may_be_table, members)):
-        yield File(f"{path.name}/{member}", partial(_open_member, path, member), False)
+        yield File(f"{path.name}/{member}", partial(archive.open, member), False)
 
 
 def text(cell: Any, percent: bool = False) -> str:
@@ -160,32 +162,14 @@ def _sheets(stream: IO[bytes], name: str, old: bool) -> dict[str, list[list[str]
         return {sheet.title: [list(map(shown, row)) for row in sheet.rows] for sheet in sheets}
 
 
-def _from_workbook(stream: IO[bytes], name: str, old: bool, pick: Picker) -> list[Grid]:
-    try:
-        sheets = _sheets(stream, name, old)
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # the two libraries have no common error
-        raise InputError(f"Cannot read the workbook {name} ({error}).") from None
+def _from_workbook(sheets: dict[str, list[list[str]]], name: str, pick: Picker) -> list[CellGrid]:
     for rows in sheets.values():  # a row may end before a merged cell of its header does
         width = max(map(len, rows[:_HEAD]), default=0)
         for row in rows[:_TITLES]:
             row += [""] * (width - len(row))
-    found = {title: grid(rows, name, pick) for title, rows in sheets.items()}
+    found = {title: _from_rows(rows, name, pick) for title, rows in sheets.items()}
     prose = [" ".join(row) for title in sheets if not found[title] for row in sheets[title][:20]]
-    return [replace(g, notes=[title, *prose], sheet=title) for title, g in found.items() if g]
-
-
-def _from_binary(stream: IO[bytes], name: str, parquet: bool, pick: Picker) -> Grid | None:
-    try:
-        content = io.BytesIO(stream.read())
-        frame = pd.read_parquet(content) if parquet else pd.read_stata(content)
-    except ImportError:
-        raise InputError(f"{name} is a Parquet file, which needs: pip install pyarrow") from None
-    except Exception as error:  # these two have no common error either
-        raise InputError(f"Cannot read {name} ({' '.join(str(error).split())[:200]}).") from None
-    found = from_frame(frame, pick)
-    return found and replace(found, source=name)
+    return [replace(g, notes=[title, *prose], sheet=title) for title in found for g in found[title]]
 
 
 def _json_rows(content: Any) -> Rows:
@@ -211,13 +195,13 @@ def _find_header(head: Sequence[Sequence[str]], pick: Picker) -> tuple[int, list
     return 0, [], []
 
 
-def grid(rows: Rows, source: str, pick: Picker, ragged: bool = True) -> Grid | None:
-    """Find the header among the first rows, and keep the picked columns below it."""
+def _from_rows(rows: Rows, source: str, pick: Picker, ragged: bool = True) -> list[CellGrid]:
+    """The picked columns below the header, if there is one among the first rows."""
     rows = iter(rows)
     head = list(islice(rows, _HEAD))
     at, header, keep = _find_header(head, pick)
     if not keep:
-        return None
+        return []
     titles = [title[keep[0] :] for title in head[:at]]
     numbered = enumerate(chain(head[at + 1 :], rows), start=at + 2)
     first, width = list(head[at]), max(i for i, name in enumerate(header) if name) + 1
@@ -240,7 +224,7 @@ def grid(rows: Rows, source: str, pick: Picker, ragged: bool = True) -> Grid | N
         cells.extend(map(sys.intern, map(row.__getitem__, keep)))
     table = np.array(cells, dtype=object).reshape(-1, len(keep))
     frame = pd.DataFrame(table, columns=[header[i] for i in keep], dtype=object)
-    return Grid(frame, source, titles, unread=_unread(header, keep))
+    return [CellGrid(frame, source, titles, unread=_unread(header, keep))]
 
 
 def _unread(header: Sequence[str], keep: Iterable[int]) -> list[str]:
@@ -257,18 +241,17 @@ def _encoding(head: bytes) -> str:
     return "utf-8-sig"
 
 
-def _from_text(file: File, encoding: str, pick: Picker) -> Grid | None:
+def _from_text(file: File, encoding: str, pick: Picker) -> list[CellGrid]:
     errors = "strict" if encoding == "utf-8-sig" else "replace"
     with io.TextIOWrapper(file.open(), encoding, errors, newline="") as stream:
         head = stream.read(1 << 20)
         stream.seek(0)
         if re.match(r'\s*(\[\s*[\[{]|\{\s*")', head):
             try:
-                return grid(_json_rows(json.load(stream)), file.name, pick)
+                return _from_rows(_json_rows(json.load(stream)), file.name, pick)
             except json.JSONDecodeError as error:
-                raise InputError(
-                    f"{file.name} is not valid JSON at line {error.lineno}: is it cut short?"
-                ) from None
+                trouble = f"{file.name} is not valid JSON at line {error.lineno}: is it cut short?"
+                raise InputError(trouble) from None
         lines = [line[:100_000] for line in re.split("[\r\n]+", head, maxsplit=_HEAD)[:_HEAD]]
 
         def score(separator: str) -> tuple[bool, int, int]:
@@ -281,40 +264,16 @@ def _from_text(file: File, encoding: str, pick: Picker) -> Grid | None:
         scores = {separator: score(separator) for separator in ",;\t|"}
         separator = max(scores, key=scores.__getitem__)
         if not scores[separator][2]:
-            return None
+            return []
         # Spaces are skipped only where the header has them: elsewhere they are an indent.
         spaced = any(f'{separator} "' in line.replace(f'{separator} ""', "") for line in lines)
         rows = csv.reader(stream, delimiter=separator, skipinitialspace=spaced)
-        found = grid(rows, file.name, pick, ragged=False)
-    if found:
-        found.commas, found.guessed_encoding = separator == ",", encoding == "cp1252"
-    return found
+        found = _from_rows(rows, file.name, pick, ragged=False)
+    guessed = encoding == "cp1252"
+    return [replace(grid, commas=separator == ",", guessed_encoding=guessed) for grid in found]
 
 
-def grids(file: File, pick: Picker) -> list[Grid]:
-    """The tables in a file, whatever its name says that it is."""
-    try:
-        with file.open() as stream:
-            head = stream.read(4096)
-            if not head.strip(b" \t\r\n\xef\xbb\xbf") and file.named:
-                raise InputError(f"{file.name} is empty.")
-            if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-                stream.seek(0)
-                return _from_workbook(stream, file.name, head[0] == 0xD0, pick)
-            if re.match(rb"PAR1|<stata_dta>|[\x69-\x73][\x01\x02]\x01", head):
-                stream.seek(0)
-                found = _from_binary(stream, file.name, head.startswith(b"PAR1"), pick)
-                return [found] if found else []
-        try:
-            found = _from_text(file, _encoding(head), pick)
-        except UnicodeDecodeError:
-            found = _from_text(file, "cp1252", pick)
-    except (*_DAMAGED, csv.Error) as error:
-        raise InputError(f"{file.name} is damaged or locked ({error}).") from None
-    return [found] if found else []
-
-
-def from_frame(frame: pd.DataFrame, pick: Picker) -> Grid | None:
+def _from_frame(frame: pd.DataFrame, source: str, pick: Picker) -> list[CellGrid]:
     """The table in a DataFrame, whose header may have been read as one of its rows."""
     unnamed = frame.index.names == [None] and frame.index.dtype.kind == "O"
     if unnamed or any(name is not None and name not in frame for name in frame.index.names):
@@ -324,19 +283,55 @@ def from_frame(frame: pd.DataFrame, pick: Picker) -> Grid | None:
     if keep := pick(header, below):
         cells = frame if len(keep) == len(header) else frame.iloc[:, list(keep)]
         cells = cells.set_axis([header[i] for i in keep], axis=1)
-        return Grid(cells, FRAME, unread=_unread(header, keep))
+        return [CellGrid(cells, source, unread=_unread(header, keep))]
     rows = ([text(cell) for cell in row] for row in frame.itertuples(index=False))
-    return grid(chain([header], rows), FRAME, pick)
+    return _from_rows(chain([header], rows), source, pick)
 
 
-def tables(source: PathLike | pd.DataFrame) -> list[Grid]:
+def _from_binary(file: File, head: bytes, pick: Picker) -> list[CellGrid]:
+    """The tables of a workbook, or of Parquet or Stata. Their libraries have no common error."""
+    content, workbook = io.BytesIO(file.head(-1)), head.startswith((b"PK", b"\xd0"))
+    if head.startswith(b"PAR1") and not (find_spec("pyarrow") or find_spec("fastparquet")):
+        raise InputError(f"{file.name} is a Parquet file, which needs: pip install pyarrow")
+    try:
+        if workbook:
+            return _from_workbook(_sheets(content, file.name, head[0] == 0xD0), file.name, pick)
+        read = pd.read_parquet if head.startswith(b"PAR1") else pd.read_stata
+        return _from_frame(read(content), file.name, pick)
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        name = f"the workbook {file.name}" if workbook else file.name
+        raise InputError(f"Cannot read {name} ({' '.join(str(error).split())[:200]}).") from None
+
+
+def grids(file: File, pick: Picker) -> list[CellGrid]:
+    """The tables in a file, whatever its name says that it is."""
+    if file.frame is not None:
+        return _from_frame(file.frame, file.name, pick)
+    try:
+        head = file.head(4096)
+        if not head.strip(b" \t\r\n\xef\xbb\xbf") and file.named:
+            raise InputError(f"{file.name} is empty.")
+        if _BINARY.match(head):
+            return _from_binary(file, head, pick)
+        try:
+            return _from_text(file, _encoding(head), pick)
+        except UnicodeDecodeError:
+            return _from_text(file, "cp1252", pick)
+    except (*_DAMAGED, csv.Error) as error:
+        raise InputError(f"{file.name} is damaged or locked ({error}).") from None
+
+
+def tables(source: PathLike | pd.DataFrame) -> list[CellGrid]:
     """Every table of two or more columns in a file, a zip, a folder or a DataFrame."""
-    if isinstance(source, pd.DataFrame):
-        found, source = list(filter(None, [from_frame(source, any_header)])), FRAME
-    else:
-        found = [table for file in files(source) for table in grids(file, any_header)]
-    if not found:
-        raise InputError(f"{source} is not a table of two or more columns.")
+
+    def pick(row: Sequence[str], _: object) -> Sequence[int]:
+        return range(len(row)) if sum(map(bool, row)) > 1 else ()
+
+    if not (found := [grid for file in files(source) for grid in grids(file, pick)]):
+        name = FRAME if isinstance(source, pd.DataFrame) else source
+        raise InputError(f"{name} is not a table of two or more columns.")
     return found
 
 
@@ -348,7 +343,5 @@ def key(name: str) -> str:
 def strings(column: pd.Series) -> np.ndarray:
     """A column as trimmed text."""
     codes, distinct = pd.factorize(column)
-    cells = [
-        unicodedata.normalize("NFC", text(cell).replace("\xa0", " ")).strip() for cell in distinct
-    ]
+    cells = (unicodedata.normalize("NFC", text(c).replace("\xa0", " ")).strip() for c in distinct)
     return np.array([*cells, ""], dtype=object)[codes]

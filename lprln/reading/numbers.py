@@ -132,7 +132,15 @@ def parse(
     [1520.0, 0.5, nan, 0.0]
     """
     parsed = _parse(columns, source, census, commas)
-    _report_unreadable(columns, parsed, source)
+    count, example = 0, ""
+    for column, (_, marks, _) in zip(columns, parsed, strict=True):
+        if len(bad := np.flatnonzero(marks == UNREADABLE)):
+            count += len(bad)
+            example = f"{str(column.iloc[bad[0]])[:40]!r} in the column {column.name}"
+            if 2 * len(bad) > np.sum(marks != BLANK) + 1:
+                raise InputError(f"{source} has {example}, which is not a number.")
+    if count:
+        warn(f"{source} has {count} cell(s) that are not numbers and were left out, as {example}.")
     return parsed
 
 
@@ -141,22 +149,14 @@ def values(column: pd.Series, source: str, *, commas: bool = True) -> np.ndarray
     return _parse([column], source, False, commas)[0].values
 
 
-def _report_unreadable(columns: Sequence[pd.Series], parsed: list[Numbers], source: str) -> None:
-    count, example = 0, ""
-    for column, (_, marks, _) in zip(columns, parsed, strict=True):
-        bad = np.flatnonzero(marks == UNREADABLE)
-        if len(bad):
-            count += len(bad)
-            example = f"{str(column.iloc[bad[0]])[:40]!r} in the column {column.name}"
-            if 2 * len(bad) > np.sum(marks != BLANK) + 1:
-                raise InputError(f"{source} has {example}, which is not a number.")
-    if count:
-        warn(f"{source} has {count} cell(s) that are not numbers and were left out, as {example}.")
-
-
 def is_number(cell: str) -> bool:
     """Whether a cell is a number, however it is decorated."""
     return bool(_DIGITS.fullmatch(_clean(cell[:40])))
+
+
+def are_percents(fractions: np.ndarray) -> bool:
+    """Whether most of some figures, which should lie in 0 to 1, are in per cent."""
+    return bool(np.sum((fractions >= 2) & (fractions <= 100)) > np.sum(fractions <= 1))
 
 
 def in_percent(column: pd.Series) -> np.ndarray:

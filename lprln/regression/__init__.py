@@ -11,10 +11,11 @@ from lprln.indices.measures import INDEX
 from lprln.models import stan_bridge
 from lprln.models.base import CHAINS
 from lprln.models.diagnostics import converged, diagnose
+from lprln.questions.printing import results
 from lprln.regression import sampler
-from lprln.regression.variables import TableOrPath, read_tables
-from lprln.regression.variables import read_variables as read_variables
+from lprln.regression.variables import TableOrPath, read_variables
 from lprln.runtime.arrays import Array
+from lprln.storage.summary import describe
 
 _SPARE_AREAS = 3  # beyond the coefficients: with fewer, least squares' t has no finite variance
 _RELIABLE = 0.8  # below this, undoing the shrinkage of a response changes slopes by over a quarter
@@ -67,11 +68,10 @@ def regress(
     check_count("draws", draws, 100)
     check_count("seed", seed, 0)
     check_choice("engine", engine, ("fast", "stan"))
-    rows = read_tables(table)
+    rows = read_variables(table)
     names = [*_covariates(list(rows.variable.unique()), response, covariates), response]
     values = rows.pivot(index="area", columns="variable", values="estimate")[names]
     errors = rows.pivot(index="area", columns="variable", values="se")[names].fillna(0.0)
-
     pooled = [name for name in names if rows.pooled[rows.variable == name].any()]
 
     complete = values.notna().all(axis=1)
@@ -110,14 +110,8 @@ def regress(
             f"{result.ess.min():.0f} effective draws, {divergences} divergences): "
             "ask for more draws or fewer covariates."
         )
-    result.attrs = {
-        "areas": list(values.index),
-        "dropped": dropped,
-        "exact": exact,
-        "pooled": pooled,
-        "divergences": divergences,
-    }
-    return result
+    used = {"areas": list(values.index), "dropped": dropped, "exact": exact, "pooled": pooled}
+    return results(result, used | {"divergences": divergences})
 
 
 def _unshrunk(values: pd.Series, errors: pd.Series, alone: bool) -> tuple[pd.Series, float]:
@@ -146,8 +140,8 @@ def _unshrunk(values: pd.Series, errors: pd.Series, alone: bool) -> tuple[pd.Ser
 
 def _covariates(known: list[str], response: str, asked: str | Sequence[str] | None) -> list[str]:
     if asked is None:
-        left_out = list(filter(INDEX.fullmatch, known))
-        left_out = left_out if response in left_out else [response]
+        indices = list(filter(INDEX.fullmatch, known))
+        left_out = indices if response in indices else [response]
         asked = [name for name in known if name not in left_out]
     elif isinstance(asked, str):
         asked = [name.strip() for name in asked.split(",")]
@@ -167,12 +161,11 @@ def _check_design(values: pd.DataFrame, complete: pd.Series) -> None:
         rarest = "" if complete.all() else f" ({values.count().idxmin()} is missing most often)"
         raise InputError(
             f"This regression needs {least} areas with every variable for its {values.shape[1]} "
-            "coefficients, "
-            f"but the input has {complete.sum()}{rarest}."
+            f"coefficients, but the input has {complete.sum()}{rarest}."
         )
     values = values[complete]
-    for name in values.columns[values.nunique() == 1]:
-        raise InputError(f"{name} is the same in every area, so it cannot be in a regression.")
+    if len(same := values.columns[values.nunique() == 1]):
+        raise InputError(f"{same[0]} is the same in every area, so it cannot be in a regression.")
     scores = ((values - values.mean()) / values.std()).to_numpy()
     for count, name in enumerate(values.columns[:-1], 1):
         if np.linalg.matrix_rank(scores[:, :count], tol=1e-7) < count:
@@ -201,16 +194,9 @@ def posterior(
     each = -(-draws // CHAINS)
     if engine == "fast":
         return sampler.sample(scores, noise**2, berkson**2, each, np.random.default_rng(seed))
-    data = {
-        "N": len(values),
-        "J": values.shape[1] - 1,
-        "y": scores[:, -1],
-        "y_se": noise[:, -1],
-        "x": scores[:, :-1],
-        "x_se": noise[:, :-1],
-        "x_sd": berkson,
-        "literal": int(literal),
-    }
+    data: dict[str, Any] = {"N": len(values), "J": values.shape[1] - 1, "literal": int(literal)}
+    data |= {"y": scores[:, -1], "y_se": noise[:, -1]}
+    data |= {"x": scores[:, :-1], "x_se": noise[:, :-1], "x_sd": berkson}
     # Small steps, because the slopes fan out when a covariate is mostly noise. Starting within
     # the range of standardized values spares the warm-up its longest trajectories.
     tuning: dict[str, Any] = {"warmup": min(max(each, 150), 500), "delta": 0.9, "init_radius": 0.3}
@@ -228,10 +214,9 @@ def _raw_scale(standard: Array, values: Array) -> Array:
 
 
 def _summary(terms: Array, prefix: str) -> dict[str, Array]:
-    flat = terms.reshape(len(terms), -1)
-    lower, upper = np.quantile(flat, [0.025, 0.975], axis=1)
-    columns = {"estimate": flat.mean(1), "sd": flat.std(1, ddof=1), "lower": lower, "upper": upper}
-    return {prefix + name: column for name, column in columns.items()}
+    columns = describe(terms.reshape(len(terms), -1)).T
+    names = [prefix + name for name in ("estimate", "sd", "lower", "upper")]
+    return dict(zip(names, columns, strict=False))
 
 
 def _least_squares(values: Array) -> dict[str, Array]:

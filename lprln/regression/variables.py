@@ -11,6 +11,7 @@ import pandas as pd
 from lprln.census.geoids import spelled
 from lprln.errors import InputError, listing, warn
 from lprln.estimates.margins import Z90
+from lprln.reading.grids import strings
 from lprln.runtime.files import PathLike, unguard
 
 TableOrPath: TypeAlias = pd.DataFrame | PathLike
@@ -26,12 +27,10 @@ _DETAILS = "note|lower|upper|median|first|second|probability|rank|rank_lower|ran
 
 
 def read_variables(table: TableOrPath | Sequence[TableOrPath]) -> pd.DataFrame:
-    """Stack tables into the columns ``area``, ``variable``, ``estimate`` and ``se``."""
-    return read_tables(table)[["area", "variable", "estimate", "se"]]
+    """Stack tables into ``area, variable, estimate, se``.
 
-
-def read_tables(table: TableOrPath | Sequence[TableOrPath]) -> pd.DataFrame:
-    """The same, then whether each is ``pooled``, its ``note``, and the number of its ``source``."""
+    Then come whether each is ``pooled``, its ``note``, and the number of its ``source``.
+    """
     sources = table if isinstance(table, list | tuple) else [table]
     if not sources:
         raise InputError("The regression needs at least one table.")
@@ -49,6 +48,7 @@ def read_tables(table: TableOrPath | Sequence[TableOrPath]) -> pd.DataFrame:
 def _lengthened(wide: pd.DataFrame, name: str) -> pd.DataFrame:
     """A table with a row an area, and columns such as ``x`` and ``x_se``, in the long layout."""
     wide = wide.rename(columns=str)
+    wide = wide.rename(columns={f"{x}_{e.upper()}": f"{x}_{e}" for x in wide for e in _ERRORS})
     if wide.index.name and wide.index.name not in wide:
         wide = wide.reset_index()
     ids = [column for wanted in _IDS for column in wide if column.lower() == wanted]
@@ -118,9 +118,9 @@ def _read_one(source: object) -> pd.DataFrame:
             f"Taken as estimates of the pooled model, which are shrunk already: "
             f"{listing(given['variable'][posterior].unique())}. If they are not, rename sd to se."
         )
-    return pd.DataFrame(
+    rows = pd.DataFrame(
         {
-            "area": unguard(given["area"].astype(str)).str.strip().map(spelled),
+            "area": unguard(pd.Series(strings(given["area"]), dtype=str)).str.strip().map(spelled),
             "variable": unguard(given["variable"].astype(str)).str.strip(),
             "estimate": numbers("estimate", -np.inf),
             "se": errors.fillna(sds),
@@ -128,3 +128,6 @@ def _read_one(source: object) -> pd.DataFrame:
             "note": given["note"].fillna("").astype(str) if "note" in given else "",
         }
     )
+    if rows["estimate"][rows["area"] == ""].notna().any():
+        warn(f"{name} has rows with no area, which were left out.")
+    return rows[rows["area"] != ""]

@@ -11,12 +11,13 @@ import pandas as pd
 from lprln.errors import InputError, listing, warn
 from lprln.estimates.cautions import Caution
 from lprln.questions import prices
+from lprln.questions.asking import periods
 from lprln.questions.vocabulary import Names
+from lprln.questions.words import omissions
 from lprln.reporting import content, words
 from lprln.runtime.files import PathLike, atomic, output_folder
 from lprln.runtime.protection import protect
-from lprln.storage.series import by_year, is_series
-from lprln.storage.stored import Areas, Stored, area_names, contents
+from lprln.storage.stored import Areas, Stored, area_names
 
 if TYPE_CHECKING:
     from lprln.api.result import Fit
@@ -44,19 +45,14 @@ def _chosen(rows: pd.DataFrame, names: list[str]) -> pd.DataFrame:
 
 def _in_same_prices(fit: Any, dollars: int | None, index: Any) -> list[Stored]:
     """A fit, or the periods of a series. Those take the last one's prices, if there is an index."""
-    fits = list(by_year(fit).values()) if is_series(fit) else [contents(fit)]
-    if not fits:
-        raise InputError("A series needs two or more fits.")
+    fits = periods(fit)
     if len(fits) > 1 and len({one.settings.year for one in fits} - {None}) < len(fits):
         raise InputError("Each period must be of a year of its own: give what series returns.")
     last = fits[-1].settings
     if dollars is None and len(fits) > 1 and (index is not None or last.currency in (None, "USD")):
-        dollars = last.price_year or last.year
-    if dollars is not None:
-        return [prices.in_dollars(one, dollars, index) for one in fits]
-    if index is not None:
-        raise InputError("A price index needs a year to convert to: give dollars.")
-    if len({one.settings.price_year or one.settings.year for one in fits}) > 1:
+        dollars = last.year_of_prices
+    fits = prices.converted(fits, dollars, index)
+    if len({one.settings.year_of_prices for one in fits}) > 1:
         warn(Caution("unindexed").sentence)
     return fits
 
@@ -103,7 +99,7 @@ def page(
     return templates.get_template("report.html").render(
         title=title or words.title(fits[-1].settings),
         subtitle=words.subtitle(fits, rows),
-        cautions=words.cautions(fits),
+        cautions=omissions(fits),
         about=words.about(fits, rows, by_size="sizes" in limits),
         content=content.gather(fits, rows["name"], statistic, over, limits) | shapes,
     )

@@ -2,23 +2,26 @@
 
 import warnings
 from collections.abc import Sequence
-from functools import partial
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lprln.errors import InputError, LprlnWarning
-from lprln.questions import table, vocabulary
+from lprln.errors import InputError, LprlnWarning, split_names
+from lprln.questions import vocabulary
+from lprln.questions.answers import Question
+from lprln.questions.asking import ask, percentiles, threshold
+from lprln.questions.table import SURE
 from lprln.questions.vocabulary import Names, Statistic
-from lprln.reporting import terms, views
+from lprln.questions.words import symbol
+from lprln.reporting import words
+from lprln.reporting.views import Vintage, view
 from lprln.storage.stored import Stored
 
 _USUAL = "p50,mean,p10,p20,p80,p90,gini,p80/p20,share_top5"
 # Round limits in each power of ten. They include the edges of the ACS's bins.
 _ROUND = (1, 1.25, 1.5, 1.75, 2, 2.5, 3, 3.5, 4, 4.5, 5, 5.5, 6, 7, 7.5, 8, 9)
-_SIGNS = {"USD": "$", "EUR": "€", "GBP": "£"}
 
 
 def pairs(count: int) -> list[tuple[int, int]]:
@@ -41,20 +44,18 @@ def _format(name: str, typical: float) -> tuple[str, int]:
     name = name.removeprefix("grid_").removeprefix("over_")
     if name.startswith("percent_"):
         return "percent", 1
-    if vocabulary.is_money(name):
-        return "income", int(np.clip(3 - np.floor(np.log10(typical)), 0, 8))
-    if name.startswith("count_"):
-        return "count", 0
-    if name.startswith(("cdf_", "band_", "share_")):
-        return "share", 3
-    return "number", {"ratio": 1, "shares": 2}.get(vocabulary.parse(name, {}).kind, 3)
+    unit = vocabulary.unit_of(name)
+    if unit == "number":
+        return unit, {"ratio": 1, "shares": 2}.get(vocabulary.parse(name, {}).kind, 3)
+    of_incomes = int(np.clip(3 - np.floor(np.log10(typical)), 0, 8))
+    return unit, {"income": of_incomes, "count": 0, "share": 3}[unit]
 
 
 def _described(one: Statistic, unit: str, ids: pd.Index, typical: float) -> dict[str, Any]:
     """A statistic's words and format, and the amount of its limit: one, or each area's own."""
     kind, digits = _format(one.name, typical)
     about = {"name": one.name, "label": vocabulary.label(one.name, unit), "unit": unit}
-    about |= {"meaning": terms.meaning(one, unit), "kind": kind}
+    about |= {"meaning": words.meaning(one, unit), "kind": kind}
     amount: Any = None
     if one.has_limits and isinstance(one.high, pd.Series):
         amount = [x if np.isfinite(x) else None for x in one.high.reindex(ids)]
@@ -67,12 +68,12 @@ def gather(
     fits: Sequence[Stored], names: pd.Series, statistic: Names, over: Any, limits: dict[str, Any]
 ) -> dict[str, Any]:
     """The content for the areas with these `names`. `limits` are keywords of `Fit.table`."""
-    last, ids, given = fits[-1], names.index, vocabulary.names(statistic)
+    last, ids, given = fits[-1], names.index, split_names(statistic)
     own = last.select(None)[lambda rows: rows.index.isin(ids)]
-    middle, high = np.median(table.numbers(last, own, table.percentiles([0.5, 0.9]))[..., 0], 0)
+    middle, high = np.median(Question(last, own, percentiles([0.5, 0.9])).numbers()["estimate"], 0)
     typical, unit = middle if middle > 0 else max(high, 1), last.settings.universe or "households"
-    asked = table.request(last, own, given, **limits) if given or limits else []
-    if over is not None and not asked:
+    question = ask(last, own, given, **limits) if given or limits else Question(last, own)
+    if not (asked := question.wanted) and over is not None:
         raise InputError("A threshold needs something to test: give statistic or below.")
     grid = _grid(typical)
     on_grid = [f"cdf_{limit}" for limit in grid]
@@ -84,7 +85,7 @@ def gather(
     whose = "persons" if limits.get("persons") else unit
     offered = {
         one.name: _described(one, whose if one.has_limits else unit, ids, typical)
-        for one in asked + table.request(last, own, _USUAL)
+        for one in (*asked, *ask(last, own, _USUAL).wanted)
     }
 
     plain = [one.name for one in asked if not one.has_limits]
@@ -99,21 +100,21 @@ def gather(
         return _format(name, typical)[1]
 
     with warnings.catch_warnings(action="ignore", category=LprlnWarning):  # the page has the notes
-        threshold = None if over is None else table.threshold(over, last, asked)
-        periods = list(map(partial(views.Period.of, ids=ids), fits))
-        shown = [views.of_period(period, ids, questions + tested, digits) for period in periods]
+        least = None if over is None else threshold(over, question)
+        periods = [Vintage(fit, ids) for fit in fits]
+        shown = [view([period], ids, questions + tested, digits) for period in periods]
         for pair in ((periods[first], periods[second]) for first, second in pairs(len(fits))):
             if pair[0].fitted.isin(pair[1].fitted).any():
-                shown.append(views.of_change(pair, ids, questions + in_percent, digits))
-    sign = _SIGNS.get(last.settings.currency or "")
+                shown.append(view(pair, ids, questions + in_percent, digits))
+    sign = symbol(last.settings.units())
     return {
         "areas": [{"id": area, "name": name or area} for area, name in names.items()],
         "statistics": list(offered.values()),
         "views": shown,
         "grid": grid,
         "first_limit": min(grid, key=lambda limit: abs(float(limit) - 0.6 * typical)),
-        "over": threshold,
-        "sure": table.SURE,
+        "over": least,
+        "sure": SURE,
         "unit": unit,
         "income": last.settings.income(),
         "money": [sign, ""] if sign else ["", f" {last.settings.currency or ''}".rstrip()],

@@ -34,12 +34,8 @@ def _outline(shape: Any) -> dict[str, Any]:
         path += f"M{points[0, 0]} {points[0, 1]}l{' '.join(map(str, steps))}z"
     largest = parts[shapely.area(parts).argmax()]
     inside = largest.centroid if largest.contains(largest.centroid) else largest.point_on_surface()
-    return {
-        "path": path,
-        "x": round(inside.x),
-        "y": round(inside.y),
-        "room": round(largest.area**0.5),
-    }
+    room = round(largest.area**0.5)
+    return {"path": path, "x": round(inside.x), "y": round(inside.y), "room": room}
 
 
 def drawn(boundaries: Any, areas: Sequence[str]) -> dict[str, Any]:

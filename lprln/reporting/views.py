@@ -5,93 +5,75 @@ areas, and a last one for the whole.
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
 from lprln.api.result import Fit
 from lprln.errors import InputError
-from lprln.estimates import areas, cautions
-from lprln.questions.about import years
+from lprln.estimates import areas, cautions, peers
 from lprln.questions.comparison import compare
-from lprln.reporting import whole
+from lprln.questions.notes import joined
+from lprln.questions.words import years
 from lprln.reporting.curves import curve
-from lprln.storage.stored import Stored
+from lprln.storage.stored import Stored, contents
 
-# The keywords of a question, after the prefix that its columns' names take.
+# The keywords of each question, after the prefix that its columns' names take.
 Questions = Sequence[tuple[str, dict[str, Any]]]
 
 
-class Period(NamedTuple):
-    """A fit, the rows of it that the report shows, and their whole or why there is none."""
+class Vintage:
+    """A fit, its rows among the report's `ids`, and their `whole` or else `why` there is none.
 
-    fit: Stored
-    rows: pd.DataFrame
-    whole: Stored | None
-    why: str
+    A period of a series is merged from its own estimates alone, as its separate fit would be. The
+    sum has so large a sample that the other periods would add little.
+    """
 
-    @classmethod
-    def of(cls, fit: Stored, ids: pd.Index) -> "Period":
-        """Merge those of the areas that a fit has."""
-        rows = fit.rows[fit.rows.index.isin(ids)]
-        if (rows["status"] != "skipped").sum() < 2:
-            return cls(fit, rows, None, "there is only one area")
-        try:
-            merged = whole.merged(fit, rows)
-            merged.locate(whole.ID)
-        except InputError as error:
-            return cls(fit, rows, None, str(error).rstrip("."))
-        return cls(fit, rows, merged, "")
-
-    @property
-    def fitted(self) -> pd.Index:
-        """The areas that have figures."""
-        return self.rows.index[self.rows["status"] != "skipped"]
+    def __init__(self, fit: Stored, ids: pd.Index) -> None:
+        self.fit, self.rows = fit, fit.rows[fit.rows.index.isin(ids)]
+        self.fitted = self.rows.index[self.rows["status"] != "skipped"]
+        self.whole, self.why = None, "there is only one area"
+        if len(self.fitted) > 1:
+            record = {name: value for name, value in fit.record.items() if name != "series"}
+            alone = Fit(Stored(record, fit.chunk, fit.estimates, fit.origin))
+            parts = self.rows.index[peers(self.rows["geography"])]
+            try:
+                whole = contents(alone.combine(dict.fromkeys(parts, "all")))
+                whole.locate("all")  # which says why, if it was skipped
+                self.whole = whole
+            except InputError as error:
+                self.why = str(error).rstrip(".")
 
 
-def _answers(
-    ask: Callable[..., pd.DataFrame], periods: Sequence[Period], ids: pd.Index, question: dict
-) -> pd.DataFrame:
+def _answers(periods: Sequence[Vintage], ids: pd.Index, question: dict[str, Any]) -> pd.DataFrame:
     """A table of the areas that all the periods have, and of the whole, indexed by place."""
-    common = periods[0].fitted.intersection(periods[-1].fitted)
-    found = pd.DataFrame(ask(*(Fit(one.fit) for one in periods), areas=list(common), **question))
+
+    def ask(fits: Sequence[Stored], **more: Any) -> pd.DataFrame:
+        method: Any = Fit.table if len(fits) == 1 else compare
+        found = pd.DataFrame(method(*map(Fit, fits), **question, **more))
+        notes = found.get("note", pd.Series("", found.index))
+        said = fits[-1].settings.income()  # once, at the top of the page
+        return found.assign(note=notes.str.removesuffix(said).str.removesuffix("; "))
+
+    first, last = periods[0].fitted, periods[-1].fitted
+    found = ask([one.fit for one in periods], areas=list(first.intersection(last)))
     found.index = ids.get_indexer(found["area"])
-    wholes = [Fit(one.whole) for one in periods if one.whole]
-    if len(wholes) == len(periods):
-        own = pd.DataFrame({"statistic": found["statistic"].unique()})
-        try:
-            answers = pd.DataFrame(ask(*wholes, **question))
-        except InputError:
-            own["note"] = "the areas have no limit in common, or some have no sizes"
-        else:
-            if any(len(one.rows) < len(one.fit.rows) for one in periods):
-                # A limit such as 67% is of the median of the whole fit, and not of these areas.
-                answers = answers[~answers["statistic"].str.contains("%")]
-            own = own.merge(answers, how="left")
-        found = pd.concat([found, own.set_axis([len(ids)] * len(own))])
-    notes = found["note"].fillna("") if "note" in found else pd.Series("", found.index)
-    said = periods[-1].fit.settings.income()  # once, at the top of the page
-    return found.assign(note=notes.str.removesuffix(said).str.removesuffix("; "))
-
-
-def _view(
-    tables: Sequence[tuple[str, pd.DataFrame]], size: int, digits: Callable[[str], int]
-) -> dict[str, Any]:
-    """Each area's usual note, and the columns. A column keeps only the notes that differ."""
-    found = pd.concat(
-        table.assign(statistic=prefix + table["statistic"]) for prefix, table in tables
-    )
-    named = {name: own[~own.index.duplicated()] for name, own in found.groupby("statistic")}
-    usual, columns = named["p50"]["note"].reindex(range(size), fill_value=""), {}
-    for name, own in named.items():
-        notes = own["note"][own["note"] != usual[own.index]]
-        columns[name] = {"notes": notes.to_dict()}
-        for line in own.columns.intersection(["estimate", "lower", "upper", "probability"]):
-            if own[line].notna().any():
-                places = 4 if line == "probability" else digits(str(name))
-                values = own[line].reindex(range(size)).tolist()
-                columns[name][line] = [round(x, places or None) if x == x else None for x in values]
-    return {"notes": usual.tolist(), "columns": columns}
+    wholes = [one.whole for one in periods if one.whole]
+    if len(wholes) < len(periods):
+        return found
+    own = pd.DataFrame({"statistic": found["statistic"].unique()})
+    try:
+        answers = ask(wholes)
+    except InputError:
+        own["note"] = "the areas have no limit in common, or some have no sizes"
+    else:
+        if any(len(one.rows) < len(one.fit.rows) for one in periods):
+            # A limit such as 67% is of the median of the whole fit, and not of these areas.
+            answers = answers[~answers["statistic"].str.contains("%")]
+        own = own.merge(answers, how="left").fillna({"note": ""})
+    if set(first) != set(last):
+        own["note"] = joined("the periods have different areas", own["note"])
+    return pd.concat([found, own.set_axis([len(ids)] * len(own))])
 
 
 def _details(fit: Stored, rows: pd.DataFrame) -> dict[str, dict[str, Any]]:
@@ -113,36 +95,40 @@ def _details(fit: Stored, rows: pd.DataFrame) -> dict[str, dict[str, Any]]:
     return details
 
 
-def of_period(
-    period: Period, ids: pd.Index, questions: Questions, digits: Callable[[str], int]
-) -> dict[str, Any]:
-    """The view of one period."""
-    tables = [(key, _answers(Fit.table, [period], ids, asked)) for key, asked in questions]
+def _heading(periods: Sequence[Vintage], ids: pd.Index) -> dict[str, Any]:
+    """A view's key and label, with a change's two ends or a period's details."""
+    period, first, last = periods[0], periods[0].fit.settings, periods[-1].fit.settings
+    if len(periods) > 1:
+        between = [str(first.year), str(last.year)]
+        label = f"Change from {years(first)} to {years(last)}"
+        return {"key": "-".join(between), "label": label, "between": between}
     own = _details(period.fit, period.rows)
     details = [own.get(area, {"status": "absent"}) for area in ids]
     if period.whole:
         details += _details(period.whole, period.whole.rows).values()
     else:
         details.append({"status": "unmerged", "cautions": period.why})
-    settings = period.fit.settings
-    about = {"key": str(settings.year or ""), "label": years(settings), "details": details}
-    return about | _view(tables, len(ids) + 1, digits)
+    return {"key": str(first.year or ""), "label": years(first), "details": details}
 
 
-def of_change(
-    pair: Sequence[Period], ids: pd.Index, questions: Questions, digits: Callable[[str], int]
+def view(
+    periods: Sequence[Vintage], ids: pd.Index, questions: Questions, digits: Callable[[str], int]
 ) -> dict[str, Any]:
-    """The view of the change from one period to another."""
-    tables = [(key, _answers(compare, pair, ids, asked)) for key, asked in questions]
-    if set(pair[0].fitted) != set(pair[1].fitted):
-        for _, table in tables:
-            of_whole = table.index == len(ids)
-            notes = "the periods have different areas; " + table["note"][of_whole]
-            table.loc[of_whole, "note"] = notes.str.removesuffix("; ").to_numpy()
-    first, second = (period.fit.settings for period in pair)
-    about = {
-        "key": f"{first.year}-{second.year}",
-        "label": f"Change from {years(first)} to {years(second)}",
-        "between": [str(first.year), str(second.year)],
-    }
-    return about | _view(tables, len(ids) + 1, digits)
+    """The view of one period, or of the change between two.
+
+    Each area has a usual note, and a column keeps only the notes that differ.
+    """
+    tables = ((prefix, _answers(periods, ids, asked)) for prefix, asked in questions)
+    found = pd.concat(own.assign(statistic=prefix + own["statistic"]) for prefix, own in tables)
+    named = {name: own[~own.index.duplicated()] for name, own in found.groupby("statistic")}
+    everywhere = range(len(ids) + 1)
+    usual, columns = named["p50"]["note"].reindex(everywhere, fill_value=""), {}
+    for name, own in named.items():
+        notes = own["note"][own["note"] != usual[own.index]]
+        columns[name] = {"notes": notes.to_dict()}
+        for line in own.columns.intersection(["estimate", "lower", "upper", "probability"]):
+            if own[line].notna().any():
+                places = 4 if line == "probability" else digits(str(name))
+                values = own[line].reindex(everywhere).tolist()
+                columns[name][line] = [round(x, places or None) if x == x else None for x in values]
+    return _heading(periods, ids) | {"notes": usual.tolist(), "columns": columns}

@@ -1,20 +1,22 @@
-"""A report's plain words: whose incomes, from where, by what method, and with what limits."""
+"""A report's plain words: whose incomes, by what method, and what each statistic means."""
 
+import re
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
 from lprln.estimates.cautions import grave
 from lprln.models.base import Settings
-from lprln.questions.about import LIMITATIONS, method, source, years
-from lprln.reporting import whole
+from lprln.questions.vocabulary import Statistic
+from lprln.questions.words import LIMITATIONS, group, method, source, years
 from lprln.storage.stored import Stored
 
 
 def title(settings: Settings) -> str:
     """The title, unless the caller has one."""
-    group = "" if settings.group == "all" else f" ({settings.group.replace('-', ' ').title()})"
-    return f"Incomes of {settings.universe or 'households'}{group}"
+    whose = "" if settings.group == "all" else f" ({group(settings)})"
+    return f"Incomes of {settings.universe or 'households'}{whose}"
 
 
 def subtitle(fits: Sequence[Stored], rows: pd.DataFrame) -> str:
@@ -22,19 +24,13 @@ def subtitle(fits: Sequence[Stored], rows: pd.DataFrame) -> str:
     settings = fits[-1].settings
     parts = ["1 area" if len(rows) == 1 else f"{len(rows):,} areas"]
     parts.append(" to ".join(dict.fromkeys(years(fit.settings) for fit in (fits[0], fits[-1]))))
-    prices = {fit.settings.price_year or fit.settings.year for fit in fits}
+    prices = {fit.settings.year_of_prices for fit in fits}
     if len(prices) > 1:
         parts.append("in each year's own prices, not adjusted for inflation")
     elif settings.currency or settings.price_year:
         of_year = "" if None in prices else f" of {prices.pop()}"
         parts.append(f"in {settings.currency or 'the prices'}{of_year}")
     return f"{', '.join(filter(None, [*parts, settings.income()]))}."
-
-
-def cautions(fits: Sequence[Stored]) -> list[str]:
-    """What concerns every figure, and so stands at the top of the page."""
-    said = {years(fit.settings): whole.left_out(fit) for fit in fits}
-    return [f"{span}: {text}" if len(fits) > 1 else text for span, text in said.items() if text]
 
 
 def about(fits: Sequence[Stored], rows: pd.DataFrame, by_size: bool) -> dict[str, str]:
@@ -64,3 +60,36 @@ def about(fits: Sequence[Stored], rows: pd.DataFrame, by_size: bool) -> dict[str
         limits.append(f"Areas that could not be fitted: {skipped:,}; choose one to see why.")
     sources = " ".join(dict.fromkeys(map(source, fits)))
     return {"Source": sources, "Method": how, "Limits": " ".join(limits)}
+
+
+def _limit(one: Statistic) -> str:
+    """Where a limit comes from, unless it is a plain amount."""
+    if np.ndim(one.high) == 2:
+        return " The limit is this page's author's, and depends on the size of the household."
+    if re.search(r"_[\d.]+%", one.name):
+        return " The limit is that percentage of the median of all the fitted areas together."
+    if re.fullmatch(r"(count_)?(cdf|band)_[\d._]+", one.name):
+        return ""
+    return " The limit was named by this page's author."
+
+
+def meaning(one: Statistic, unit: str) -> str:
+    """What a statistic means, for a reader who is no statistician."""
+    if one.has_limits:
+        where = "between the two limits" if "band_" in one.name else "at or below the limit"
+        return f"The {unit} whose income is {where}.{_limit(one)}"
+    if one.name == "p50":
+        return f"The middle income: half of {unit} have less, and half have more."
+    low, high = (f"{100 * (level or 0):g}%" for level in (one.low, one.high))
+    top = f"{100 - 100 * (one.low if one.kind == 'income_share' else one.high or 0):g}%"
+    ranked = f"the {unit} that rank from {low} to {high} by income"
+    other = "A measure of inequality: 0 if all incomes are equal, and higher the more they differ."
+    return {
+        "mean": f"The average: all income, divided by the number of {unit}.",
+        "gini": "A measure of inequality, from 0 if all incomes are equal to 1 if one has it all.",
+        "percentile": f"The income that {high} of {unit} are at or below.",
+        "ratio": f"The income that {high} are below, divided by the income that {low} are below.",
+        "shares": f"The income of the richest {top}, divided by that of the poorest {low}.",
+        "income_share": "The part of all income that goes to "
+        + (f"the richest {top} of {unit}." if one.high == 1 else f"{ranked}."),
+    }.get(one.kind, other)

@@ -40,7 +40,7 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy"}
 
 def kernel(function: Function) -> Function:
     """Compile on first use, cache on disk, and release the interpreter lock."""
-    root, key, others = _root(), _key(function.__module__), _CONFIG.CACHE_DIR
+    root, key, others = cache_folder(), _key(function.__module__), _CONFIG.CACHE_DIR
     if root is not None and key is not None:
         _CONFIG.CACHE_DIR = str(root / function.__module__ / key)
         with suppress(RuntimeError):  # Numba finds no place for the cache
@@ -61,7 +61,7 @@ def hot(function: Function) -> Function:
 
 
 @cache
-def _root() -> Path | None:
+def cache_folder() -> Path | None:
     """The first folder that can take machine code.
 
     Loading that runs it, so a folder that all users share, such as /tmp, is never chosen.
@@ -103,7 +103,7 @@ def _key(name: str) -> str | None:
         _KEYS[name] = hashlib.sha256(b"".join(_ingredients(sys.modules[name]))).hexdigest()[:16]
     except (AttributeError, KeyError, OSError):
         return None
-    if _root() == _BESIDE:  # the other folders may serve several installs
+    if cache_folder() == _BESIDE:  # the other folders may serve several installs
         for old in set(_BESIDE.glob(f"{name}/*")) - {_BESIDE / name / _KEYS[name]}:
             shutil.rmtree(old, ignore_errors=True)
     return _KEYS[name]
@@ -119,7 +119,7 @@ class _Notice(event.Listener):
             return
         if compiling.data["dispatcher"].py_func.__module__ in _KEYS:
             self.said, rest = True, "Later runs skip this."
-            if _root() is None:
+            if cache_folder() is None:
                 rest = "To do so only once, set NUMBA_CACHE_DIR to a folder that you can write to."
             # A notebook shows standard error as a failure.
             in_notebook = type(sys.stderr).__module__.startswith("ipykernel")

@@ -5,23 +5,23 @@ import os
 import re
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 
 from lprln.census import tables
 from lprln.errors import InputError, listing, warn
-from lprln.reading import grids, labels
-from lprln.sources.columns import UNKNOWN
+from lprln.reading import grids
+from lprln.reading.labels import Item, Label
+from lprln.sources.columns import UNKNOWN, USED, Column, Request, Sheet
 from lprln.sources.publishers import codebook
-from lprln.sources.sheets import Request, Sheet, any_table, pick, recognise
+from lprln.sources.sheets import any_table, pick, recognise
 
 # Files that come with tables but hold none, and so are passed over in silence.
 _COMPANIONS = re.compile(
-    r"metadata|legend|notes|readme|delineation|covariates|\.(txt|json|geojson)$", re.IGNORECASE
+    r"(?i)metadata|legend|notes|readme|delineation|covariates|\.(txt|json|geojson)$"
 )
 
 
@@ -38,60 +38,53 @@ def flatten(sources: Iterable[Any]) -> Iterator[Any]:
 
 def _codebooks(files: Sequence[grids.File], source: Any) -> dict[str, str]:
     """The NHGIS codebooks among the files or beside the file, by the name of the file of data."""
-    beside = Path(re.sub(r"\.\w+$", "_codebook.txt", str(source))).expanduser()
+    beside = os.path.expanduser(re.sub(r"\.\w+$", "_codebook.txt", str(source)))
     found = {}
-    for file in [*files, *(grids.files(beside) if beside.is_file() else ())]:
+    for file in [*files, *(grids.files(beside) if os.path.isfile(beside) else ())]:
         if "codebook" in file.name.lower():
-            with file.open() as stream:
-                found[file.name.partition("_codebook")[0]] = stream.read(10**7).decode(
-                    errors="replace"
-                )
+            found[file.name.partition("_codebook")[0]] = file.head(10**7).decode(errors="replace")
     return found
 
 
-def _sheet(grid: grids.Grid, request: Request, books: dict[str, str]) -> Sheet:
+def _sheet(grid: grids.CellGrid, request: Request, book: str, attrs: dict) -> Sheet:
     """A grid's sheet. To be told what we would have found anyway changes nothing."""
-    book = books.get(grid.source.rpartition(".")[0], "\n".join(books.values()))
     dates = set(re.findall(r"(?m)^\s*(Year:\s*\d{4}-\d{4}|Table \d+:.*Income in \d{4}\b)", book))
-    grid = replace(
-        grid, notes=[*grid.notes, *(date.partition("Table")[0] or date[-14:] for date in dates)]
-    )
-    names, told = codebook(book), dict(request.names)
+    grid.notes = [*grid.notes, *(date.partition("Table")[0] or date[-14:] for date in dates)]
+    names, told = codebook(book), request.columns
     if told:
         with warnings.catch_warnings(action="ignore"):
-            untold = recognise(grid, replace(request, names=names))
-        found = {column.name.lower(): column.described for column in untold.account}
+            found = {c.name.lower(): c.described for c in recognise(grid, request, names).account}
         told = {name: words for name, words in told.items() if found.get(name) != words}
-    sheet = recognise(grid, replace(request, names=names | told))
-    if grid.guessed_encoding and (sheet.used or sheet.plain):
-        areas = (sheet.plain.areas if sheet.plain else sheet.areas).get("area", ())
-        for area in [area for area in areas if not area.isascii()][:1]:
-            warn(f"{grid.source} is not UTF-8 and was read as Windows-1252: check {area!r}.")
+    sheet = recognise(grid, request, names | told)
+    sheet.facts |= {name: value for name, value in attrs.items() if value}
+    if sheet.plain:  # one column stands for all its estimates, so that it is chosen like the rest
+        meaning = Label(Item("bin"), universe=sheet.facts["universe"])
+        group = sheet.facts.get("group")
+        sheet.columns = [Column("", pd.Series(), meaning=meaning, group=group, status=USED)]
+    guessed = sheet.areas.get("area", ()) if grid.guessed_encoding and sheet.used else ()
+    if odd := [area for area in guessed if not area.isascii()]:
+        warn(f"{grid.source} is not UTF-8 and was read as Windows-1252: check {odd[0]!r}.")
     return sheet
 
 
-def _holds(sheet: Sheet, request: Request) -> bool:
-    """Whether a sheet holds what is wanted, or says why it cannot be read."""
-    counts = all(
-        column.meaning and column.meaning.item == labels.HOUSEHOLDS for column in sheet.used
-    )
-    wanted = request.known is not Request.known or any(column.table for column in sheet.used)
-    return bool(
-        sheet.plain
-        or (sheet.used and (wanted or not counts))
-        or (sheet.refusal and sheet.facts.get("picked"))
-    )
+def _sheets(file: grids.File, request: Request, books: dict[str, str], known: bool) -> list[Sheet]:
+    """The sheets of a file: those with a header that is `known`, or else those with any."""
+    every = "\n".join(books.values())
+    picker = partial(pick, request=request, told=codebook(every) | request.columns)
+    found = grids.grids(file, picker if known else any_table)
+    # Census Reporter's workbook has each table a second time, in per cent.
+    found = [grid for grid in found if not grid.sheet.endswith("Percentages")] or found
+    book = books.get(file.name.rpartition(".")[0], every)
+    return [_sheet(grid, request, book, getattr(file.frame, "attrs", {})) for grid in found]
 
 
 def _why_not(sheet: Sheet | None, file: grids.File | None) -> str:
     """Why a source that holds no income table was refused, as far as that can be told."""
-    if file:
-        with file.open() as stream:
-            head = stream.read(5000).decode(errors="replace")
-        if re.match(r"\W*(<!doctype|<html|<\?xml|error:|\{\s*\"error)", head, re.IGNORECASE):
-            said = " ".join(re.sub(r"(?s)<(style|script).*?(</\1>|$)|<[^>]*>?", " ", head).split())
-            said = re.sub(r"\b[0-9a-f]{40}\b", "...", said)  # an API key
-            return f"it is a saved web or error page ({said[:80]!r}), so download the table again"
+    head = file.head(5000).decode(errors="replace") if file else ""
+    if re.match(r"\W*(<!doctype|<html|<\?xml|error:|\{\s*\"error)", head, re.IGNORECASE):
+        said = " ".join(re.sub(r"(?s)<(style|script).*?(</\1>|$)|<[^>]*>?", " ", head).split())
+        said = re.sub(r"\b[0-9a-f]{40}\b", "...", said)  # an API key
+        return f"it is a saved web or error page ({said[:80]!r}), so download the table again"
     if sheet is None:
         return "it is not a table" if file else "it has no CSV, Excel, JSON, Stata or Parquet table"
     named = [found[1] for column in sheet.account if (found := tables.match_id(column.text))]
@@ -112,75 +105,52 @@ def _why_not(sheet: Sheet | None, file: grids.File | None) -> str:
     )
 
 
-def _sheets(
-    source: Any, request: Request, books: dict[str, str], picker: Any = None
-) -> list[Sheet]:
-    """The sheets of a file or a DataFrame: those with a header that we know, or by `picker`."""
-    chosen = picker or partial(
-        pick,
-        request=replace(request, names=codebook("\n".join(books.values())) | dict(request.names)),
-    )
-    if isinstance(source, pd.DataFrame):
-        found = list(filter(None, [grids.from_frame(source, chosen)]))
-    else:
-        found = grids.grids(source, chosen)
-    # Census Reporter's workbook has each table a second time, in per cent.
-    found = [grid for grid in found if not grid.sheet.endswith("Percentages")] or found
-    sheets = [_sheet(grid, request, books) for grid in found]
-    for sheet in sheets:
-        sheet.facts["picked"] = picker is None
-        if isinstance(source, pd.DataFrame):
-            sheet.facts |= {name: value for name, value in source.attrs.items() if value}
-    return sheets
+def _checksums(file: grids.File) -> list[dict[str, str]]:
+    if file.frame is not None:
+        return file.frame.attrs.get("inputs", [])
+    with cast(Any, file.open()) as stream:
+        return [{"name": file.name, "sha256": hashlib.file_digest(stream, "sha256").hexdigest()}]
 
 
-def collect(
-    sources: Sequence[Any], request: Request, seen: list[Sheet]
-) -> tuple[list[Sheet], list]:
-    """The sheets that hold what is wanted, and the checksums of their files.
+def collect(sources: list[Any], request: Request, seen: list[Sheet]) -> tuple[list[Sheet], list]:
+    """The sheets that hold what is wanted or cannot be read, and the checksums of their files.
 
     Every sheet that is looked at is added to `seen`, even if the sources are then refused.
     """
     sheets: list[Sheet] = []
     inputs, skipped = [], []
     for source in sources:
-        frame = isinstance(source, pd.DataFrame)
-        files = (
-            []
-            if frame
-            else sorted(grids.files(source), key=lambda f: bool(_COMPANIONS.search(f.name)))
-        )
-        books, before = {} if frame else _codebooks(files, source), len(sheets)
+        files = sorted(grids.files(source), key=lambda file: bool(_COMPANIONS.search(file.name)))
+        path = grids.FRAME if isinstance(source, pd.DataFrame) else source
+        books, before = _codebooks(files, path), len(sheets)
         aside = "codebook" if files and files[0].named else "codebook|covariates"
-        for own in (
-            [source] if frame else [f for f in files if not re.search(aside, f.name.lower())]
-        ):
-            found = _sheets(own, request, books)
-            if not found and (frame or len(files) - len(books) <= 1):
-                found = _sheets(own, request, books, any_table)
+        for file in (file for file in files if not re.search(aside, file.name.lower())):
+            found = _sheets(file, request, books, known=True)
+            refused = [sheet for sheet in found if sheet.refusal]
+            if not found and len(files) - len(books) <= 1:
+                found = _sheets(file, request, books, known=False)
             seen += found
-            sheets += (held := [sheet for sheet in found if _holds(sheet, request)])
-            if frame:
-                inputs += source.attrs.get("inputs", [])
-            elif held:
-                with own.open() as stream:
-                    digest = hashlib.file_digest(stream, "sha256")  # type: ignore[arg-type]
-                inputs.append({"name": own.name, "sha256": digest.hexdigest()})
-            elif not _COMPANIONS.search(own.name):
-                skipped.append(own.name)
+            # A count of households is no income table, unless it is the Census Bureau's.
+            useful = [
+                s for s in found if any(c.table or c.statistic != "households" for c in s.used)
+            ]
+            if held := [sheet for sheet in found if sheet in useful + refused]:
+                sheets += held
+                inputs += _checksums(file)
+            elif not _COMPANIONS.search(file.name):
+                skipped.append(file.name)
         # A shell's * brings in the Bureau's metadata and notes along with the data.
-        companion = not frame and re.search("(?i)metadata|table-notes|codebook", Path(source).name)
+        companion = re.search("(?i)metadata|table-notes|codebook", Path(path).name)
         if len(sheets) == before and not (companion and len(sources) > 1):
-            file = next(iter(files), None)
-            name = grids.FRAME if frame else file.name if file else source
-            if file and not any(sheet.source == name for sheet in seen):
-                seen += _sheets(file, request, books, any_table)
-            if request.known is not Request.known:
+            first, name = (files[0], files[0].name) if files else (None, path)
+            if first and not any(sheet.source == name for sheet in seen):
+                seen += _sheets(first, request, books, known=False)
+            if request.known:
                 raise InputError(f"Found none of the figures that are needed in {name}.")
-            why = _why_not(next((sheet for sheet in seen if sheet.source == name), None), file)
+            why = _why_not(next((sheet for sheet in seen if sheet.source == name), None), first)
             raise InputError(" ".join(f"Found no household income table in {name}: {why}.".split()))
     if not sheets:
         raise InputError(f"Found no household income table in {sources[0]}, only notes on one.")
-    if skipped:
+    if skipped and not request.known:
         warn(f"Passed over {len(skipped)} file(s) with no income table, such as {skipped[0]}.")
     return sheets, inputs

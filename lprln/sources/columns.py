@@ -1,40 +1,44 @@
-"""A column with its entry in the account, and what a user may tell us about it."""
+"""What is asked for, and what is found: sheets, and columns with their entries in the account."""
 
 import json
 import os
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from lprln.census.tables import match_id
-from lprln.errors import InputError
+from lprln.census.tables import UNIVERSES, match_id
+from lprln.errors import InputError, check_count
 from lprln.reading import grids, labels, numbers
+from lprln.reading.rows import Long
 from lprln.runtime.files import unguard
 
 USED, SPARE, UNKNOWN = "used", "not needed", "not understood"
 # What a column may be, besides an estimate.
 ROLES = ("ignore", "area", "name", "level", "year", "labels", "value", "from", "to", "one area")
 WHOLE_TABLE = "*"  # in place of a column's name
+NO_MEANING = labels.Label(labels.Item(""))
 
 
 @dataclass(eq=False)
 class Column:
     """`text` is its `name` in our words, and `label` the same of a second row of the header.
 
-    One with no name is not the file's own. `table` and `group` are those of the ACS's catalogue.
+    One with no name is not the file's own. `above` is what the titles say over it. It has a `role`
+    or a `meaning`, and then perhaps a `table` and a `group` of the ACS's catalogue.
     """
 
     name: str
     cells: pd.Series
     text: str = ""
     label: str = ""
+    above: str = ""
     told: bool = False
     role: str = ""
-    meaning: labels.Label | None = None
+    meaning: labels.Label = NO_MEANING
     table: str = ""
     group: str | None = None
     status: str = UNKNOWN
@@ -54,17 +58,79 @@ class Column:
         return any(numbers.is_number(grids.text(cell)) for cell in self.cells.unique()[:50])
 
     @property
+    def statistic(self) -> str:
+        """What it estimates, if anything."""
+        return self.meaning.item.statistic
+
+    @property
     def described(self) -> str:
         """Its meaning, as the file of columns gives it."""
-        if self.meaning and not self.meaning.part.endswith("A"):
-            return labels.describe(self.meaning)
-        if self.meaning:
-            return "annotation"
+        if self.statistic:
+            return "annotation" if "A" in self.meaning.part else labels.describe(self.meaning)
         return self.role or ("ignore" if self.status == SPARE else "")
 
 
-def told(columns: Any) -> dict[str, str]:
-    """The caller's meanings: a mapping, ``old=new,old=new``, a file, or what `inspect` returns."""
+def keep_rows(columns: Iterable[Column], rows: Any) -> None:
+    """Cut columns down to some rows, by their places or a mask."""
+    for column in columns:
+        column.cells = column.cells.iloc[rows].reset_index(drop=True)
+
+
+@dataclass(eq=False)
+class Sheet:
+    """What one grid holds: `columns` with a row for each of the `areas`, or else `plain` rows.
+
+    The `account` has every column of the file, and every label that runs down its rows. `facts`
+    hold of the whole table: its year, period, universe, currency and so on.
+    """
+
+    source: str
+    title: str  # in its workbook
+    commas: bool
+    facts: dict[str, Any] = field(default_factory=dict)
+    account: list[Column] = field(default_factory=list)
+    columns: list[Column] = field(default_factory=list)
+    areas: pd.DataFrame = field(default_factory=pd.DataFrame)
+    plain: Long | None = None
+    refusal: str = ""
+
+    @property
+    def used(self) -> list[Column]:
+        """The columns of estimates that are still in use."""
+        return [column for column in self.columns if column.statistic and column.status == USED]
+
+
+@dataclass
+class Request:
+    """The options of `read`. `known` tells the names that are wanted, if those are not incomes."""
+
+    group: str | None = None
+    tables: str | Iterable[str] | None = None
+    year: int | None = None
+    id: str | None = None
+    columns: Any = None
+    period: int | None = None
+    currency: str | None = None
+    universe: str | None = None
+    confidence: float | None = None
+    known: Callable[[str], Any] | None = field(default=None, init=False)
+
+    def __post_init__(self) -> None:
+        for name, least in ("year", 1800), ("period", 1):
+            if (value := getattr(self, name)) is not None:
+                check_count(name, value, least)
+                setattr(self, name, int(value))
+        if (level := self.confidence) is not None:
+            if not isinstance(level, int | float) or not (50 <= level < 100 or 0.5 <= level < 1):
+                raise InputError(f"confidence must be a level such as 90 or 95, not {level!r}.")
+            self.confidence = float(level if level > 1 else 100 * level)
+        if self.group in UNIVERSES:
+            self.group, self.universe = None, self.group
+        self.columns = {} if self.columns is None else _told(self.columns)
+
+
+def _told(columns: Any) -> dict[str, str]:
+    """Meanings by names in lower case: from a mapping, ``old=new,old=new``, a file or a table."""
     if isinstance(columns, str | os.PathLike) and os.path.isfile(columns):
         if str(columns).lower().endswith(".json"):
             try:
@@ -94,6 +160,4 @@ def told(columns: Any) -> dict[str, str]:
 def _is_meaning(text: str) -> bool:
     """Whether some text is surely a meaning, and not someone's short name for a variable."""
     label = labels.parse(text)
-    return text in (*ROLES, "annotation", "") or (
-        label is not None and text == labels.describe(label)
-    )
+    return text in (*ROLES, "annotation", "", label and labels.describe(label))

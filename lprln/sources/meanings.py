@@ -9,8 +9,8 @@ from lprln.census.tables import PUBLISHED, TABLES, Variable
 from lprln.errors import InputError, listing
 from lprln.reading import labels
 from lprln.reading.grids import key, strings
-from lprln.reading.labels import HOUSEHOLDS, Label
-from lprln.sources.columns import SPARE, UNKNOWN, USED, Column
+from lprln.reading.labels import HOUSEHOLDS, Item, Label
+from lprln.sources.columns import SPARE, UNKNOWN, USED, Column, Sheet
 
 FACTFINDER = re.compile(r"HD0([12])_VD(\d+)|HC0\d_(?:(EST|MOE)_)?VC(\d+)", re.IGNORECASE)
 _OTHER_SUBJECT = re.compile(
@@ -67,9 +67,8 @@ def _by_id(ids: list[str], names: list[str], year: int | None) -> dict[int, Vari
     found = {at: v for at, name in enumerate(ids) if (v := tables.from_id(name, year))}
     for table in {(v.table.split()[0], v.group or "all") for v in found.values()}:
         mine = [tables.table_in(re.sub("[_.].*", "", name)) == table for name in ids]
-        labelled = tables.from_labels(
-            [n if own else "" for n, own in zip(names, mine, strict=True)], table
-        )
+        own = [name if is_mine else "" for name, is_mine in zip(names, mine, strict=True)]
+        labelled = tables.from_labels(own, table)
         if any(at in found and found[at].item != v.item for at, v in labelled.items()):
             found = {at: v for at, v in found.items() if not mine[at]} | labelled
     return found
@@ -91,9 +90,8 @@ def assign(columns: list[Column], facts: dict, source: str) -> bool:
         parsed = {at: label for at, label in parsed.items() if columns[at].told}
     elif not coded:
         labelled = tables.from_labels(names, named, facts["universe"])
-    complete = {
-        TABLES[v.table].universe for v in (coded | labelled).values() if v.item.statistic == "bin"
-    }
+    variables = labelled | coded
+    complete = {TABLES[v.table].universe for v in variables.values() if v.item.statistic == "bin"}
     if coded and complete:
         complete |= {label.universe or "households" for label in parsed.values()}
     binned = [label for label in parsed.values() if label.item.statistic == "bin"]
@@ -104,7 +102,7 @@ def assign(columns: list[Column], facts: dict, source: str) -> bool:
     unstated: Counter[str] = Counter()
     for at, column in enumerate(columns):
         label = parsed.get(at)
-        if variable := coded.get(at) or labelled.get(at):
+        if variable := variables.get(at):
             column.table, column.group, item, part = variable
             label = Label(item, part) if at in coded or not label else label
             label = label._replace(universe=TABLES[column.table].universe)
@@ -117,7 +115,7 @@ def assign(columns: list[Column], facts: dict, source: str) -> bool:
             column.group = named[1] if named else None
         if label and label.item == labels.UNSTATED:
             unstated[label.part] += 1
-            label = label._replace(item=labels.Item("unstated", unstated[label.part]))
+            label = label._replace(item=Item("unstated", unstated[label.part]))
         if label:
             column.meaning, column.status = label, USED
     _bare_errors(columns)
@@ -128,11 +126,12 @@ def _bare_errors(columns: list[Column]) -> None:
     """Take a bare "MOE" or "SE" for the error of the column before it, if every income has one."""
     pairs = []
     for column, after in zip(columns, [*columns[1:], None], strict=True):
-        if own := column.meaning:
+        if column.statistic:
             part, rest = labels.part_of(labels.normal(after.text if after else ""))
-            if after and own.part == "E" and part in ("M", "S") and not rest.strip("() "):
-                pairs.append((column, after, own._replace(part=part)))
-            elif own.item != HOUSEHOLDS:
+            bare = part in ("M", "S") and not rest.strip("() ")
+            if after and bare and column.meaning.part == "E":
+                pairs.append((column, after, column.meaning._replace(part=part)))
+            elif column.statistic != "households":
                 return
     for column, error, meaning in pairs:
         error.meaning, error.status = meaning, USED
@@ -143,62 +142,55 @@ def _agree(columns: list[Column], source: str) -> None:
     """Refuse incomes whose names put them in different years or currencies, or net beside gross."""
     for terms, pattern in _TERMS.items():
         first: dict[str, str] = {}
-        for column in columns:
-            if column.meaning and column.meaning.item != HOUSEHOLDS and not column.told:
-                edges = {
-                    edge + step for edge in column.meaning.item[1:] if edge for step in (-1, 0, 1)
-                }
-                said = set(pattern.findall(column.text.lower().replace("_", " ")))
-                said -= {f"{edge:.0f}" for edge in edges}
-                if len(said) == 1:
-                    first.setdefault(said.pop(), column.name)
+        for column in (c for c in columns if c.statistic != "households" and not c.told):
+            ends = filter(None, column.meaning.item[1:])
+            edges = {f"{edge + step:.0f}" for edge in ends for step in (-1, 0, 1)}
+            said = set(pattern.findall(column.text.lower().replace("_", " "))) - edges
+            if len(said) == 1:
+                first.setdefault(said.pop(), column.name)
         if len(first) > 1:
             names = listing(map(repr, first.values()), 3)
             raise InputError(f"In {source}, {names} are of different {terms}: keep to one.")
 
 
-def repeats(columns: list[Column], source: str) -> None:
+def repeats(sheet: Sheet) -> None:
     """Refuse two columns of one meaning, unless they are equal, or either may be the total.
 
     The rest must be of one distribution.
     """
     first: dict[tuple, Column] = {}
-    for column in sorted(columns, key=lambda c: not (c.told or labels.universe_of(c.text))):
-        if column.meaning and column.status == USED:
-            other = first.setdefault((column.table, column.group, column.meaning[:3]), column)
-            if other is column:
-                continue
-            if column.meaning.item != HOUSEHOLDS and any(
-                strings(other.cells) != strings(column.cells)
-            ):
-                raise InputError(
-                    f"{source} has two columns for {column.described}, {other.name!r} and "
-                    f"{column.name!r}, perhaps of different years or groups: ignore one."
-                )
-            column.set_aside(f"repeats {other.name}")
-    _agree([column for column in columns if column.status == USED], source)
+    for column in sorted(sheet.used, key=lambda c: not (c.told or labels.universe_of(c.text))):
+        other = first.setdefault((column.table, column.group, column.meaning[:3]), column)
+        if other is column:
+            continue
+        if column.statistic != "households" and any(strings(other.cells) != strings(column.cells)):
+            raise InputError(
+                f"{sheet.source} has two columns for {column.described}, {other.name!r} and "
+                f"{column.name!r}, perhaps of different years or groups: ignore one."
+            )
+        column.set_aside(f"repeats {other.name}")
+    _agree(sheet.used, sheet.source)
 
 
 def _lacking(used: list[Column]) -> bool:
     """Whether the columns that we understand lack one: a bin, an estimate or one bin's margin."""
-    parts: dict[tuple, set[str]] = {}
-    for column in used:
-        if column.meaning and column.meaning.part[-1] in "EMS":
-            item, part, universe = column.meaning[:3]
-            parts.setdefault((column.table, column.group, universe, item), set()).add(part)
-    for table in {own[:3] for own in parts}:
-        bins = {
-            own[3]: parts[own] for own in parts if own[:3] == table and own[3].statistic == "bin"
-        }
-        if table[0] and 2 * len(bins) <= len(TABLES[table[0]].bins):
-            continue  # the odd bin or two, which are left out
-        if len({frozenset(own) for own in bins.values()}) > 1:
+    found: dict[tuple, dict[Item, set[str]]] = {}  # the parts of each item of each table
+    for column in (column for column in used if column.meaning.part[-1] in "EMS"):
+        item, part, universe = column.meaning[:3]
+        items = found.setdefault((column.table, column.group, universe), {})
+        items.setdefault(item, set()).add(part)
+    for (table, *_), items in found.items():
+        bins = [item for item in items if item.statistic == "bin"]
+        expected = len(TABLES[table].bins) if table else 0
+        if 2 * len(bins) <= expected:
+            continue  # none, or the odd bin or two, which are left out
+        if len({frozenset(items[item]) for item in bins}) > 1:
             return True
-        if bins and (all(b.high is not None for b in bins) or all((b.low or 0) > 0 for b in bins)):
+        if all(b.high is not None for b in bins) or all((b.low or 0) > 0 for b in bins):
             return len({b.low for b in bins}) > 1 or len(bins) == 1  # unless they are cumulative
-        if bins and table[0] and len(bins) < len(TABLES[table[0]].bins):
+        if len(bins) < expected:
             return True
-    return any(not own & {"E", "PE"} for own in parts.values())
+    return any(not parts & {"E", "PE"} for items in found.values() for parts in items.values())
 
 
 def _misspelt(texts: list[str], coded: bool, counted: bool) -> bool:
@@ -218,12 +210,14 @@ def judge(columns: list[Column], bureaus: bool, source: str) -> None:
 
     `bureaus` says that the table is the Census Bureau's own, which has many other lines.
     """
-    used = [column for column in columns if column.meaning]
-    meanings = {column.meaning[:2] for column in used if column.meaning}
+    used = [column for column in columns if column.statistic]
+    meanings = {column.meaning[:2] for column in used}
     binned, lacking = any(item.statistic == "bin" for item, _ in meanings), _lacking(used)
     coded = binned and any(tables.match_id(column.text) for column in used)
     rest = [column for column in columns if column.status == UNKNOWN]
     small = [c for c in rest if not bureaus and labels.has_range(c.label or c.text, least=0)]
+    if len(small) < 3 or (binned and not lacking):  # such ranges are then of something else
+        small = []
     suspects, strays = [], []
     for column in rest:
         texts = [column.text, column.label]
@@ -241,9 +235,7 @@ def judge(columns: list[Column], bureaus: bool, source: str) -> None:
         elif binned and (bureaus or any(map(labels.parse, texts))):
             column.set_aside("another line of the Census Bureau's table")
             strays.append(column)
-        elif any(map(labels.has_range, texts)) or (
-            column in small and small[2:] and (lacking or not binned)
-        ):
+        elif any(map(labels.has_range, texts)) or column in small:
             column.note = "looks like a range of incomes"
         elif any(map(labels.names_quantile, texts)):
             column.note = "looks like a percentile"

@@ -8,7 +8,7 @@ import pandas as pd
 from lprln.census.geoids import identify, tells_level
 from lprln.errors import InputError
 from lprln.reading.grids import key, strings
-from lprln.sources.columns import Column
+from lprln.sources.columns import Column, Sheet
 
 _ID = re.compile(
     r"(aff)?geoid(fq|\d*)|censusid|ucgid|id2|(geo)?fips(code)?|gisjoin|idgeography|geographyid"
@@ -40,6 +40,7 @@ _COLUMNS = {
     level: re.compile(rf"(geo|id)?({name})(geoid|id|fips|fp|code|ce|number|a)?(\d\d)?")
     for level, (name, _, _) in _LEVELS.items()
 }
+_ANOTHER = "another name or code of the area"
 _TOTALS = ("total", "totals", "grand total", "all", "all areas", "sum")
 _HEADINGS = ("id", "id2", "geography", "geographic area name", "geo_fips", "gis join match code")
 
@@ -60,9 +61,8 @@ def is_heading(name: str, cell: str) -> bool:
 
 
 def _coded(values: np.ndarray) -> bool:
-    return 2 * sum(bool(re.fullmatch(r"[=\"']*\d[\d.,E+\"]*|ZZ+", v)) for v in values[:50]) > len(
-        values[:50]
-    )
+    codes = [value for value in values[:50] if re.fullmatch(r"[=\"']*\d[\d.,E+\"]*|ZZ+", value)]
+    return 2 * len(codes) > len(values[:50])
 
 
 def _spelled_out(pieces: dict[str, np.ndarray], level: str, in_2000: bool) -> np.ndarray:
@@ -77,11 +77,8 @@ def _spelled_out(pieces: dict[str, np.ndarray], level: str, in_2000: bool) -> np
             raise InputError("The tracts of 2000 have lost their leading zeros: keep them as text.")
         pieces = pieces | {"tract": np.array([c and c.ljust(6, "0") for c in pieces["tract"]])}
     padded = [[c and c.zfill(_LEVELS[n][1]) for c in pieces[n]] for n in (*parents, level)]
-    # Each piece may be a whole GEOID already.
-    width = sum(_LEVELS[name][1] for name in (*parents, level))
-    joined = ["".join(row) for row in zip(*padded, strict=True)]
-    whole = [a if len(a) <= width else a[-width:] for a in joined]
-    return np.array(whole, dtype=object)
+    width = sum(_LEVELS[name][1] for name in (*parents, level))  # a piece may be a whole GEOID
+    return np.array(["".join(row)[-width:] for row in zip(*padded, strict=True)], dtype=object)
 
 
 def _choose(
@@ -120,33 +117,26 @@ def _choose(
     return blank, names, ""
 
 
-def locate(
-    columns: list[Column], size: int, source: str, census: bool, in_2000: bool
-) -> pd.DataFrame:
+def locate(sheet: Sheet, census: bool, in_2000: bool) -> pd.DataFrame:
     """The ``area, name, geography`` of each row, from the columns that hold no estimates."""
-    blank, told = np.full(size, "", dtype=object), [c for c in columns if c.role == "area"]
+    columns, source = [column for column in sheet.columns if not column.statistic], sheet.source
+    told = [column for column in columns if column.role == "area"]
     stated = next((strings(c.cells) for c in columns if c.role == "level"), None)
-    wanted = {
-        column: strings(column.cells)
-        for column in columns
-        if column.role == "name"
-        or (not column.role and (names_areas(column.text) or (column is columns[0] and not told)))
-    }
-    for column, cells in wanted.items():
-        column.set_aside("another name or code of the area")
-        if key(column.text) == "gisjoin":  # elsewhere G100 is a ward, and not Delaware
-            wanted[column] = np.array(
-                [re.sub(r"^G(\d\d)0$", r"04000US\1", c) for c in cells], object
-            )
-    ids, names, level = _choose(wanted, blank, in_2000)
+    wanted = {}
+    for column in columns:
+        likely = names_areas(column.text) or (column is columns[0] and not told)
+        if column.role == "name" or (likely and not column.role):
+            column.set_aside(_ANOTHER)
+            wanted[column] = cells = strings(column.cells)
+            if key(column.text) == "gisjoin":  # elsewhere G100 is a ward, and not Delaware
+                cells[:] = [re.sub(r"^G(\d\d)0$", r"04000US\1", cell) for cell in cells]
+    ids, names, level = _choose(wanted, np.full(len(sheet.columns[0].cells), "", object), in_2000)
     if told:
         for column in (column for column in wanted if column.role == "area"):
             column.role = ""
-            column.set_aside("another name or code of the area")
-        ids = np.array(
-            [" ".join(row).strip() for row in zip(*(strings(c.cells) for c in told), strict=True)],
-            object,
-        )
+            column.set_aside(_ANOTHER)
+        pieces = zip(*(strings(column.cells) for column in told), strict=True)
+        ids = np.array([" ".join(row).strip() for row in pieces], object)
         level = _level(key(told[0].name)) if _coded(ids) and not told[1:] else ""
     if stated is not None:
         areas, levels = list(np.where(ids == "", names, ids)), [own.lower() for own in stated]

@@ -12,7 +12,8 @@ from lprln.estimates import notes
 from lprln.reading import numbers
 from lprln.reading.grids import FRAME, key, strings
 from lprln.reading.labels import AMOUNTS, like_error
-from lprln.reading.normaliser import COLUMNS, STATISTICS, Long
+from lprln.reading.numbers import Numbers
+from lprln.reading.rows import COLUMNS, STATISTICS, Line, Long, numbered
 from lprln.runtime.files import unguard
 from lprln.sources.columns import Column
 
@@ -35,20 +36,17 @@ def _cells(columns: list[Column], source: str) -> dict[str, pd.Series]:
             cells[name] = column.cells
             column.take_as(column.text.lower())
     needed = ["area", "statistic", "estimate"]
-    kinds = (
-        {name.lower() for name in set(strings(cells["statistic"]))}
-        if "statistic" in cells
-        else set()
-    )
+    statistics = strings(cells.get("statistic", pd.Series()))
+    kinds = {name.lower() for name in set(statistics)}
     needed += ["from"] if kinds & {"bin", "share"} else []
     needed += ["to"] if kinds & {"bin", "share", "quantile"} else []
     if lacking := [name for name in needed if name not in cells]:
         names = listing(column.name for column in sorted(columns, key=lambda c: bool(c.role)))
         raise InputError(f"{source} has no column {lacking[0]}, only {names}.")
-    for column in () if {"moe", "se"} & set(cells) else columns:
-        if not column.role and like_error(column.text):
+    for column in columns:
+        if not ("moe" in cells or "se" in cells or column.role) and like_error(column.text):
             raise InputError(f"Rename the column {column.name} of {source} to moe or se.")
-    keep = strings(cells["statistic"]) != ""
+    keep = statistics != ""
     if not keep.all():
         keep[~keep] = strings(cells["estimate"][~keep]) != ""
         cells = {name: column[keep] for name, column in cells.items()}
@@ -74,30 +72,40 @@ def _areas(cells: dict[str, pd.Series], source: str) -> tuple[np.ndarray, pd.Dat
     return codes, areas.astype(object)
 
 
-def _items(
-    cells: dict[str, pd.Series], ends: dict[str, numbers.Numbers], source: str
-) -> pd.DataFrame:
-    """Each row's ``statistic, from, to``, with levels on 0 to 1."""
+def _items(cells: dict[str, pd.Series], parsed: dict[str, Numbers], source: str) -> tuple:
+    """The distinct ``statistic, from, to``, with levels on 0 to 1, and each row's among them."""
     codes, distinct = pd.factorize(strings(cells["statistic"]))
-    known = (*STATISTICS, "median")
-    for name in distinct:
-        if name.lower() not in known:
-            raise InputError(f"{source} has the statistic {name!r}, not one of {', '.join(known)}.")
-    statistic = pd.Categorical([name.lower() for name in distinct], known)[codes]
-    items = pd.DataFrame({"statistic": statistic, "from": np.nan, "to": np.nan})
-    for name in sorted({"from", "to"} & set(cells)):
-        if (bad := ends[name].marks >= numbers.CENSORED).any():
+    known, ends = (*STATISTICS, "median"), np.full((len(codes), 2), np.nan)
+    if odd := [name for name in distinct if name.lower() not in known]:
+        raise InputError(f"{source} has the statistic {odd[0]!r}, not one of {', '.join(known)}.")
+    for side, name in enumerate(("from", "to")):
+        if name in cells and (bad := parsed[name].marks >= numbers.CENSORED).any():
             raise InputError(
                 f"{source} has {cells[name][bad].iloc[0]!r} in the column {name}, which needs "
                 "a number, or nothing for an open end."
             )
-        items[name] = ends[name].values
+        ends[:, side] = parsed[name].values if name in cells else np.nan
+    names = np.array([name.lower() for name in distinct], object)
     for name in "quantile", "share", "share_mean":
-        levels = items["to"][statistic == name]
-        if levels.between(2, 100).sum() > (levels <= 1).sum():
-            items.loc[levels.index, ["from", "to"]] /= 100
-    items.loc[statistic == "median", ["statistic", "to"]] = "quantile", 0.5
-    return items
+        if numbers.are_percents(ends[own := (names == name)[codes], 1]):
+            ends[own] /= 100
+    ends[(names == "median")[codes], 1], names[names == "median"] = 0.5, "quantile"
+    _, first, item = np.unique(numbered(codes, *ends.T), return_index=True, return_inverse=True)
+    return [(names[codes[row]], *ends[row]) for row in first], item
+
+
+def _said(cells: dict[str, pd.Series], parsed: dict[str, Numbers], source: str) -> dict:
+    """Each row's note and caution. Earlier versions' notes also hold bounds, which are `parsed`."""
+    said = {name: strings(cells[name]) for name in ("note", "caution") if name in cells}
+    if not any(map(any, said.values())):
+        return {}
+    words = notes.typed(pd.DataFrame({"note": ""} | said, dtype=object))
+    said["caution"] = notes.kinds(words)
+    if wrong := set(said["caution"]) - {"", *notes.ROW_KINDS}:
+        raise InputError(f"{source} has the caution {min(wrong)!r}, which is not known.")
+    for name, old in zip(("atleast", "atmost"), notes.bounds(words).T, strict=True):
+        parsed.setdefault(name, numbers.parse([pd.Series(old)], source)[0])
+    return said
 
 
 def long_rows(columns: list[Column], source: str, commas: bool) -> Long:
@@ -107,40 +115,21 @@ def long_rows(columns: list[Column], source: str, commas: bool) -> Long:
     names = [name for name in ("from", "to", *_PARTS) if name in cells]
     numeric = [cells[name].rename(name) for name in names]
     parsed = dict(zip(names, numbers.parse(numeric, source, commas=commas), strict=True))
-    items = _items(cells, parsed, source)
-    item = items.groupby(list(items), dropna=False, observed=True, sort=False).ngroup().to_numpy()
-    distinct = items.iloc[np.unique(item, return_index=True)[1]].astype({"statistic": object})
-
-    parts = {code: (parsed[name], item) for name, code in _PARTS.items() if name in parsed}
-    said = {n: strings(cells[n]) if n in cells else "" for n in ("note", "caution")}
-    if noted := any(np.any(words) for words in said.values() if len(words)):
-        words = notes.typed(pd.DataFrame(said, items.index, dtype=object))  # of earlier versions
-        said["caution"] = notes.kinds(words)
-        if wrong := set(said["caution"]) - {"", *notes.ROW_KINDS}:
-            raise InputError(f"{source} has the caution {min(wrong)!r}, which is not known.")
-        for code, old in zip("LU", notes.bounds(words).T, strict=True):
-            parts.setdefault(code, (numbers.parse([pd.Series(old)], source)[0], item))
-
-    amount = items["statistic"].isin(("households", *AMOUNTS)).to_numpy()
-    signed, rows = numbers.in_percent(cells["estimate"]), []
-    lines: list[pd.DataFrame] = []
-    for code, ((value, mark, bound), line) in parts.items():
-        line = line + len(lines) * len(distinct)
-        lines.append(distinct.assign(part=code, name=distinct["statistic"]))
-        if code in "MS":
-            name = "moe" if code == "M" else "se"
+    items, item = _items(cells, parsed, source)
+    said, signed = _said(cells, parsed, source), numbers.in_percent(cells["estimate"])
+    amount = np.array([own[0] in ("households", *AMOUNTS) for own in items])[item]
+    parts, line = [*_PARTS.values(), "RM", "RS"], {}
+    for name in filter(parsed.__contains__, _PARTS):
+        part, value = np.full(len(item), parts.index(_PARTS[name])), parsed[name].values
+        if name in ("moe", "se"):
             odd = (numbers.in_percent(cells[name]) != signed) & (value > 0)
             if (unclear := odd & ~amount & (~signed | (value < 0.3))).any():  # 9.8% ± 4.1 is clear
                 raise InputError(
                     f"In {source}, it is unclear whether the error {cells[name][unclear].iloc[0]} "
                     f"has the unit of its estimate: give both a per cent sign, or neither."
                 )
-            line = line + len(distinct) * (odd & amount)
-            lines.append(lines[-1].assign(part="R" + code))
-        rows.append(
-            pd.DataFrame({"area": area, "line": line, "value": value, "mark": mark, "bound": bound})
-        )
-    table = pd.concat(rows, ignore_index=True)
-    if noted:
-        table[["note", "caution"]] = pd.DataFrame(said, items.index, dtype=object)
-    return Long(areas, pd.concat(lines).assign(scale=1.0, table=""), table)
+            part[odd & amount] = parts.index("R" + _PARTS[name])
+        line[name] = part * len(items) + item
+    lines = [Line(name, low, high, part, 1, name) for part in parts for name, low, high in items]
+    figures = [parsed[name] for name in line]
+    return Long(source, areas, lines, figures, area, np.column_stack(list(line.values())), **said)

@@ -153,12 +153,7 @@ _FRANCE = Publisher(
         "LIBIRIS|LIBGEO": "name",
         r"(?!.*(MED|[DQ]\d)\d\d$).*|AGE.*|TME.*|TOL.*|TYM.*|OPR.*": "ignore",
     },
-    {
-        "currency": "EUR",
-        "universe": "persons",
-        "period": 1,
-        "unit": "consumption unit",
-    },
+    {"currency": "EUR", "universe": "persons", "period": 1, "unit": "consumption unit"},
     exact=True,
     prepare=_filosofi,
 )
@@ -311,9 +306,7 @@ def codebook(text: str) -> dict[str, str]:
         for name, code, line, label in re.findall(r"(?m)^\s*((\w{3,5})(\d{3})):\s*(.*\S)", block):
             if table and code[-1] in "EM" and (table[1] in PUBLISHED or not income):
                 for part in "EM":
-                    meanings[f"{code[:-1]}{part}{line}".lower()] = (
-                        f"{table[1]}{table[2]}_{line}{part}"
-                    )
+                    meanings[code[:-1] + part + line] = f"{table[1]}{table[2]}_{line}{part}"
             else:
-                meanings[name.lower()] = f"{title}: {label}" if income else "ignore"
-    return meanings
+                meanings[name] = f"{title}: {label}" if income else "ignore"
+    return {name.lower(): meaning for name, meaning in meanings.items()}

@@ -1,153 +1,94 @@
 """Reading whatever was downloaded into one table of estimates, and accounting for its columns."""
 
 import re
-import warnings
 from collections.abc import Callable, Sequence
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lprln.census.tables import TABLES, UNIVERSES, bare_id
-from lprln.errors import InputError, check_count, listing
+from lprln.census.tables import bare_id
+from lprln.errors import InputError, listing
 from lprln.estimates import KINDS, notes
-from lprln.estimates.margins import Z90
 from lprln.estimates.totals import mark_totals
 from lprln.reading import checks, labels, normaliser, numbers
 from lprln.runtime.files import PathLike, write_csv
 from lprln.runtime.protection import protect
 from lprln.sources import choice, meanings, sheets
 from lprln.sources.collection import collect, flatten
-from lprln.sources.columns import UNKNOWN, WHOLE_TABLE, told
-from lprln.sources.sheets import Request, Sheet
+from lprln.sources.columns import UNKNOWN, WHOLE_TABLE, Request, Sheet
 
 _INSPECT = "To see and say what each column is: lprln inspect FILE -o columns.csv, then --columns."
 
 
-def _check(year: Any, period: Any, confidence: Any) -> float | None:
-    """Refuse bad options. Returns the level of the margins in per cent."""
-    for name, value, least in ("year", year, 1800), ("period", period, 1):
-        if value is not None:
-            check_count(name, value, least)
-    if confidence is None:
-        return None
-    if not isinstance(confidence, int | float) or not (
-        50 <= confidence < 100 or 0.5 <= confidence < 1
-    ):
-        raise InputError(f"confidence must be a level such as 90 or 95, not {confidence!r}.")
-    return float(confidence if confidence > 1 else 100 * confidence)
-
-
-def _chosen(found: list[Sheet]) -> list[Sheet]:
-    """The sheets, unless one of them cannot be read."""
-    for sheet in found:
-        if sheet.refusal:
-            raise InputError(sheet.refusal)
-    return found
-
-
 def _estimates(found: list[Sheet], confidence: float | None) -> pd.DataFrame:
     """Pass the long rows of all the sheets through the normaliser."""
-    parts, ranks = [], {name: rank for rank, name in enumerate(TABLES)}
-    for number, sheet in enumerate(found, start=len(ranks)):
-        meanings.repeats(sheet.columns, sheet.source)
-        areas, lines, cells = sheets.long_rows(sheet)
-        lines = lines.assign(source=sheet.source, sheet=number, official=lines["table"] != "")
-        lines["table"] = lines["table"].map(ranks).fillna(number).astype(int)
-        if sheet.facts["thousands"]:
-            lines = normaliser.in_thousands(lines)
-        if confidence not in (None, 90):
-            factor = Z90 / NormalDist().inv_cdf(0.5 + (confidence or 0) / 200)
-            lines["scale"] *= np.where(lines["part"].str.endswith("M"), factor, 1)
-        parts.append(normaliser.Long(areas, lines, cells))
-    long = normaliser.join(parts)
-    table, spare = normaliser.normalise(long, keep_order=all(sheet.plain for sheet in found))
-    for number, sheet in enumerate(found, start=len(ranks)):
-        names = set(long.lines["name"][spare & (long.lines["sheet"] == number)])
-        for column in (column for column in sheet.used if column.name in names):
+    parts, plain = [], all(sheet.plain for sheet in found)
+    for sheet in found:
+        meanings.repeats(sheet)
+        long = sheet.plain or sheets.long_rows(sheet)
+        parts.append(long._replace(thousands=sheet.facts["thousands"]))
+    table, spare = normaliser.normalise(parts, confidence, keep_order=plain)
+    for number, name in zip(spare.sheet, spare.name, strict=True):
+        for column in (column for column in found[number].used if column.name == name):
             column.set_aside("other columns say the same, or more")
-    return notes.worded(table) if "caution" in table else table
+    if not plain:
+        checks.check(table, listing(dict.fromkeys(sheet.source for sheet in found)))
+    return mark_totals(notes.worded(table) if "caution" in table else table)
 
 
-def _facts(found: list[Sheet], currency: str | None) -> dict[str, Any]:
-    """What the sheets agree on."""
+def _facts(found: list[Sheet], request: Request) -> dict[str, Any]:
+    """What the caller says of the whole input, or else what its sheets agree on."""
 
     def stated(name: str) -> list[Any]:
         return list(dict.fromkeys(sheet.facts[name] for sheet in found if sheet.facts.get(name)))
 
     used = [column for sheet in found for column in sheet.used]
-    spans = {c.meaning.per for c in used if c.meaning and c.meaning.per} or set(stated("per"))
+    spans = {column.meaning.per for column in used if column.meaning.per} or set(stated("per"))
     where = listing(dict.fromkeys(sheet.source for sheet in found))
     if len(spans) > 1:
         raise InputError(f"{where} has incomes by the {' and by the '.join(sorted(spans))}.")
-    currencies = list(dict.fromkeys(code.upper() for code in stated("currency")))
-    if len(currencies) > 1 and not currency:
+    codes = [str(request.currency)] if request.currency else stated("currency")
+    if len(currencies := dict.fromkeys(code.strip().upper() for code in codes)) > 1:
         raise InputError(f"{where} are in {' and '.join(currencies)}: read them apart.")
     tables = [column.table.split()[0] for column in used if column.table]
-    unknown = (
-        c.name for sheet in found for c in sheet.account if c.status == UNKNOWN and c.numeric
-    )
+    unknown = [c.name for s in found for c in s.account if c.status == UNKNOWN and c.numeric]
+    level = request.confidence or next(iter(stated("confidence")), None)
     return {
-        "period": next(iter(stated("period")), None),
-        "currency": str(currency).strip().upper() if currency else next(iter(currencies), None),
+        "period": request.period or next(iter(stated("period")), None),
+        "currency": next(iter(currencies), None),
         "unit": next(iter(stated("unit")), None),
         "per": next(iter(spans), None),
         "layout": " and ".join(stated("layout")),
         "tables": list(dict.fromkeys(sum((s.facts.get("tables", []) for s in found), tables))),
-        "ignored": sum((sheet.facts.get("ignored", []) for sheet in found), list(unknown)),
-    }
+        "ignored": sum((sheet.facts.get("ignored", []) for sheet in found), unknown),
+    } | ({"confidence": level} if level else {})
 
 
-def _read(
-    sources: Sequence[Any],
-    seen: list[Sheet],
-    group: str | None = None,
-    tables: str | Sequence[str] | None = None,
-    year: int | None = None,
-    id: str | None = None,
-    columns: Any = None,
-    period: int | None = None,
-    currency: str | None = None,
-    universe: str | None = None,
-    confidence: float | None = None,
-) -> pd.DataFrame:
-    """`read`, which leaves in `seen` the sheets with their accounts."""
+def _attempt(sources: Sequence[Any], request: Request) -> tuple[pd.DataFrame | str, list[Sheet]]:
+    """The table of estimates or the reason for refusing, and the sheets with their accounts."""
     if not (given := list(flatten(sources))):
         raise InputError("There is nothing to read: give a file, a folder or a DataFrame.")
-    confidence, year = _check(year, period, confidence), year and int(year)
-    if group in UNIVERSES:
-        group, universe = None, group
-    request = Request(year, id, universe, {} if columns is None else told(columns))
-    found, inputs = collect(given, request, seen)
-    found, year = choice.year(found, year)
-    found, universe = choice.universe(choice.tables(_chosen(found), tables), universe)
-    found, group = choice.group(found, group)
-    found = choice.whole_bins(found)
-    facts = _facts(found, currency)
+    seen: list[Sheet] = []
+    found: list[Sheet] = []
+    facts: dict[str, Any] = {}
     try:
-        table = _estimates(found, confidence)
+        found, inputs = collect(given, request, seen)
+        facts = choice.choose(found, request) | _facts(found, request) | {"inputs": inputs}
+        table = _estimates(found, request.confidence)
     except InputError as error:
-        if "DP03" in facts["tables"] and not year:
-            raise InputError(f"{error} DP03 of 2009 needs its year: give --year.") from None
-        if facts["ignored"]:
-            raise InputError(f"{error} Not understood: {listing(facts['ignored'])}.") from None
-        raise
-    if not all(sheet.plain for sheet in found):
-        checks.check(table, listing(dict.fromkeys(sheet.source for sheet in found)))
-    table = mark_totals(table)
-    table.attrs = facts | {"group": group, "universe": universe, "inputs": inputs, "year": year}
-    if period:
-        table.attrs["period"] = int(period)
-    if level := confidence or next(filter(None, (s.facts.get("confidence") for s in found)), None):
-        table.attrs["confidence"] = level
-    return table
-
-
-def _was_read(source: Any) -> bool:
-    """Whether a source is a table that `read` returned, and needs no reading again."""
-    ours = isinstance(source, pd.DataFrame) and {"layout", "group", "inputs"} <= set(source.attrs)
-    return ours and normaliser.is_normal(source)
+        if not seen:
+            raise
+        refusal = str(error)
+        if "DP03" in facts.get("tables", ()) and not facts["year"]:
+            refusal += " DP03 of 2009 needs its year: give --year."
+        elif facts.get("ignored"):
+            refusal += f" Not understood: {listing(facts['ignored'])}."
+        if len(titles := dict.fromkeys(repr(sheet.title) for sheet in found if sheet.title)) > 1:
+            refusal += f" To read one of the sheets {listing(titles)}, name it in --tables."
+        return refusal, seen
+    table.attrs = facts
+    return table, seen
 
 
 def read(
@@ -175,8 +116,8 @@ def read(
         "pacific-islander", "other", "two-or-more", "white-non-hispanic" or "hispanic", or the
         tables' suffix, A to I. By default all households, or the only group in the input.
     tables : list of str, optional
-        Use only these ACS tables. By default each area gets the finest bins that it has.
-        ``["S1901", "S2503"]`` gives the paper's twelve.
+        Use only these ACS tables, or these sheets of a workbook. By default each area gets the
+        finest bins that it has. ``["S1901", "S2503"]`` gives the paper's twelve.
     year : int, optional
         The year to pick from several, or that of an input that does not say: a period's last.
     id : str, optional
@@ -212,16 +153,10 @@ def read(
         area statistic   to  estimate
     1  29019  quantile  0.5   50000.0
     """
-    seen: list[Sheet] = []
-    options = group, tables, year, id, columns, period, currency, universe, confidence
-    if len(sources) == 1 and all(option is None for option in options) and _was_read(sources[0]):
-        return mark_totals(sources[0].reset_index(drop=True).copy())
-    try:
-        return _read(sources, seen, *options)
-    except InputError as error:
-        if not seen:
-            raise
-        raise InputError(f"{error} {_INSPECT}") from None
+    request = Request(group, tables, year, id, columns, period, currency, universe, confidence)
+    if isinstance(result := _attempt(sources, request)[0], str):
+        raise InputError(f"{result} {_INSPECT}")
+    return result
 
 
 def inspect(*sources: Any, output: PathLike | None = None, **options: Any) -> pd.DataFrame:
@@ -251,17 +186,11 @@ def inspect(*sources: Any, output: PathLike | None = None, **options: Any) -> pd
     1  Median income  median            used
     2         mittel          not understood
     """
-    given = list(flatten(sources))
-    seen: list[Sheet] = []
+    given, request = list(flatten(sources)), Request(**options)
     if output is not None:
         protect(output, *given, options.get("columns"))
-    try:
-        verdict, refused = checks.account(_read(given, seen, **options), KINDS), False
-    except InputError as error:
-        if not seen:
-            raise
-        verdict, refused = str(error), True
-    names = {} if options.get("columns") is None else told(options["columns"])
+    (result, seen), names = _attempt(given, request), request.columns
+    verdict = result if isinstance(result, str) else checks.account(result, KINDS)
     rows = [
         (c.name, names.get(c.name.lower(), c.described), c.status, c.note or c.label, sheet.source)
         for sheet in seen
@@ -270,15 +199,13 @@ def inspect(*sources: Any, output: PathLike | None = None, **options: Any) -> pd
     whole = "may say: amounts in thousands, and weekly, monthly or yearly"
     rows.append((WHOLE_TABLE, names.get(WHOLE_TABLE, ""), "", whole, ""))
     table = pd.DataFrame(rows, columns=["column", "meaning", "status", "note", "file"])
-    table.attrs = {"verdict": verdict, "refused": refused}
+    table.attrs = {"verdict": verdict, "refused": isinstance(result, str)}
     if output is not None:
         write_csv(table, output)
     return table
 
 
-def long_rows(
-    *sources: Any, known: Callable[[str], Any], year: int | None = None, id: str | None = None
-) -> pd.DataFrame:
+def long_rows(*sources: Any, known: Callable[[str], Any]) -> pd.DataFrame:
     """Any table, as ``area, name, geography, variable, label, estimate, moe, source``.
 
     `known` tells the labels and the ACS variables, such as ``B11016_003``, that are wanted.
@@ -292,27 +219,23 @@ def long_rows(
         words = r"(?i)(?:^|!!|; |[ _(]+)(?:estimate|margin of error|moe|error)\b\)?"
         return "", re.sub(words, "", name).strip("!; "), "A" if "nnotation" in name else part
 
-    request = Request(year, id, known=lambda name: name and known("".join(split(name)[:2])))
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Passed over")
-        found, inputs = collect(list(flatten(sources)), request, [])
-    found, year = choice.year([sheet for sheet in _chosen(found) if sheet.used], year)
-    parts = []
-    for sheet in found:
+    request, parts = Request(), []
+    request.known = lambda name: name and known("".join(split(name)[:2]))
+    found, inputs = collect(list(flatten(sources)), request, [])
+    year = choice.year(found, None)
+    for sheet in (sheet for sheet in found if not sheet.plain):
         cells = [column.cells.rename(column.name) for column in sheet.used]
+        parsed = numbers.parse(cells, sheet.source, commas=sheet.commas)
         figures: dict[tuple[str, str], dict[str, Any]] = {}
-        for column, own in zip(
-            sheet.used, numbers.parse(cells, sheet.source, commas=sheet.commas), strict=True
-        ):
+        for column, own in zip(sheet.used, parsed, strict=True):
             (variable, label, part), second = split(column.text), split(column.label)
             if meanings.FACTFINDER.fullmatch(column.text):
                 label, part = "", second[2]
-            entry = figures.setdefault(
-                (variable, "" if variable else label or second[1]), {"moe": np.nan}
-            )
+            label = label or second[1]
+            entry = figures.setdefault((variable, "" if variable else label), {"moe": np.nan})
             if part in ("E", "M"):
-                entry |= {"estimate" if part == "E" else "moe": own.values}
-                entry.setdefault("label", label or second[1])
+                entry["estimate" if part == "E" else "moe"] = own.values
+                entry.setdefault("label", label)
         parts += [
             sheet.areas.assign(variable=variable, **entry, source=sheet.source)
             for (variable, _), entry in figures.items()

@@ -3,15 +3,17 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from lprln.errors import InputError, listing
 from lprln.reading import labels, numbers
-from lprln.reading.grids import Grid, key, strings, text
+from lprln.reading.grids import CellGrid, key, strings, text
+from lprln.reading.labels import has_range
 from lprln.reading.numbers import is_number
-from lprln.sources.columns import Column
+from lprln.sources.columns import Column, keep_rows
 from lprln.sources.places import names_areas
 
 Test = Callable[[str], object]
@@ -25,6 +27,10 @@ _ERRORS = {"M": "moe", "S": "se", "RM": "relative moe", "RS": "relative se"}
 _PARTS = r"estimate|value|count|number|n|(?:percent )?(?:margin of error|moe)|error|se|percent|%"
 PART = re.compile(rf"{_PARTS}|percent estimate|conf %|cv|rse", re.IGNORECASE)
 _AREA_AND_PART = re.compile(rf"(.*?)[\s_(,-]+({_PARTS})\)?", re.IGNORECASE)
+
+
+def _part(name: str) -> str:
+    return labels.part_of(labels.normal(name))[0]
 
 
 def heads_labels(row: Sequence[str], below: Sequence[Sequence[str]], known: Test) -> bool:
@@ -42,32 +48,19 @@ def heads_labels(row: Sequence[str], below: Sequence[Sequence[str]], known: Test
     return False
 
 
-def spread(row: Sequence[str], size: int) -> list[str]:
-    """A row of merged cells, with the text of each in all of its columns."""
-    cells = pd.Series([*row, *[""] * size][:size], dtype=object)
-    return list(cells.where(cells != "").ffill().fillna(""))
-
-
-def _from_edges(roles: dict[str, Column], grid: Grid) -> Column:
+def _from_edges(roles: dict[str, Column], grid: CellGrid) -> Column:
     """Labels for bins whose edges stand in the columns ``from`` and ``to``, or in one of them."""
-    ends = {
-        role: numbers.values(roles[role].cells.rename(role), grid.source, commas=grid.commas)
-        for role in {"from", "to"} & set(roles)
-    }
+    given = {role: roles[role].cells.rename(role) for role in {"from", "to"} & set(roles)}
+    ends = {role: numbers.values(given[role], grid.source, commas=grid.commas) for role in given}
     known = np.unique([end for own in ends.values() for end in own if np.isfinite(end)])
-    low = (
-        np.nan_to_num(ends["from"])
-        if "from" in ends
-        else np.r_[0, known][known.searchsorted(ends["to"])]
-    )
+    low = ends["from"] if "from" in ends else np.r_[0, known][known.searchsorted(ends["to"])]
+    low = np.nan_to_num(low)
     high = ends["to"] if "to" in ends else np.r_[known, np.nan][known.searchsorted(low, "right")]
-    bins = (
-        labels.Item("bin", a, None if np.isnan(b) else b) for a, b in zip(low, high, strict=True)
-    )
+    bins = map(partial(labels.Item, "bin"), low, [None if np.isnan(end) else end for end in high])
     return Column("", pd.Series([labels.describe(labels.Label(one)) for one in bins]))
 
 
-def _label_column(columns: list[Column], known: Test, grid: Grid) -> Column | None:
+def _label_column(columns: list[Column], known: Test, grid: CellGrid) -> Column | None:
     """The column of labels, as told, or else that with the most. A lone "Total" names an area."""
     roles = {column.role: column for column in columns}
     if "from" in roles or "to" in roles:
@@ -87,7 +80,7 @@ def _label_column(columns: list[Column], known: Test, grid: Grid) -> Column | No
             cells = [text(cell).strip() for cell in column.cells.unique()[:3000]]
             cells = [cell for cell in cells if not is_number(cell)]
             count = sum(bool(known(cell)) for cell in cells)
-            ranges = sum(labels.has_range(cell) and not cell.isalnum() for cell in cells[:50])
+            ranges = sum(has_range(cell) and not cell.isalnum() for cell in cells[:50])
             if names_areas(column.text) or 2 * ranges < len(cells[:50]):
                 ranges = 0
             variable = key(column.text) == "variable"
@@ -107,8 +100,7 @@ def _long(stubs: np.ndarray, places: list[Column], measures: dict[str, Column]) 
     repeat = area.groupby([area, codes]).cumcount().where(filled[keep], 0)
     rows = area.groupby([area, repeat], sort=False).ngroup().to_numpy()
     first = keep[np.unique(rows, return_index=True)[1]]
-    for column in places:
-        column.cells = column.cells.iloc[first].reset_index(drop=True)
+    keep_rows(places, first)
     columns = []
     for code, members in pd.Series(codes).groupby(codes).indices.items():
         members = members[filled.to_numpy()[keep[members]]]
@@ -137,11 +129,11 @@ def _areas(names: list[str], above: list[str]) -> list[str]:
     return [f"{name}!!percent" if name in counted else name for name in header]
 
 
-def _turned(stubs: list[str], columns: list[Column], above: list[str]) -> list[Column]:
+def _turned(stubs: list[str], columns: list[Column]) -> list[Column]:
     """A table as it is shown on a screen: indented stubs, with areas in columns or in blocks."""
     blocks = any(stub.strip().lower() in ("estimate", "margin of error") for stub in stubs)
     names = [column.text for column in columns]
-    header = names if blocks else _areas(names, above)
+    header = names if blocks else _areas(names, [column.above for column in columns])
     records: dict[str, dict[tuple[str, int], object]] = {}
     seen: Counter[tuple[str, str]] = Counter()
     path: dict[int, str] = {}
@@ -150,10 +142,8 @@ def _turned(stubs: list[str], columns: list[Column], above: list[str]) -> list[C
     for stub, row in zip(stubs, zip(*(c.cells for c in columns), strict=True), strict=True):
         indent, stub, cells = len(stub) - len(stub.lstrip()), " ".join(stub.split()), []
         if not blocks:
-            nested = labels.has_range(stub)  # a finer bin needs no word of the coarser one
-            path = {
-                k: v for k, v in path.items() if k < indent and not (nested and labels.has_range(v))
-            }
+            nested = has_range(stub)  # a finer bin needs no word of the coarser one
+            path = {k: v for k, v in path.items() if k < indent and not (nested and has_range(v))}
             path[indent] = stub
             for name, cell in zip(header, row, strict=True):
                 area, _, part = name.partition("!!")
@@ -171,7 +161,7 @@ def _turned(stubs: list[str], columns: list[Column], above: list[str]) -> list[C
                 records.setdefault(own, {})[label, seen[own, label]] = cell
                 seen[own, label] += 1
     for area, record in records.items():
-        if all(labels.part_of(labels.normal(label))[0] == "M" for label, _ in record):
+        if all(_part(label) == "M" for label, _ in record):
             raise InputError(f"{area!r} has margins but no estimates, among {listing(records)}.")
     found = dict.fromkeys(label for record in records.values() for label in record)
     return [Column("", pd.Series(list(records), dtype=object), "name")] + [
@@ -193,69 +183,68 @@ def _value_column(others: list[Column], stubs: Column, first: bool, source: str)
     values = {c: found for c in others if (found := _VALUES.fullmatch(key(c.text)))}
     if values:
         return min(values, key=lambda c: (not values[c][1], key(c.text) != "estimate"))
-    spare = [
-        c for c in others[1:] if c not in places and labels.part_of(labels.normal(c.text))[0] == "E"
-    ]
+    spare = [column for column in others[1:] if column not in places and _part(column.text) == "E"]
     if 1 < len(spare) < 4 and places:
-        names = listing(column.name for column in spare)
-        raise InputError(
-            f"{source} has figures in {names}: mark one as value, or each as one area."
-        )
+        where = f"{source} has figures in {listing(column.name for column in spare)}"
+        raise InputError(f"{where}: mark one as value, or each as one area.")
     return spare[0] if len(spare) == 1 else None
 
 
+def _beside(others: list[Column], source: str) -> tuple[list[Column], dict[str, Column]]:
+    """Of the columns beside a long table's values: those that say where, and the other measures."""
+    places, measures = [], {}
+    for column in others:
+        part, meaning = _part(column.text), labels.parse(column.text)
+        no_error = not any(other.role in _ERRORS.values() for other in others)
+        if column.role or names_areas(column.text):
+            places.append(column)
+        elif meaning and meaning.item.statistic in labels.AMOUNTS:
+            measures[f"!!{column.text}"] = column
+            column.take_as(column.text)
+        elif part in _ERRORS and no_error:
+            column.take_as(column.text if re.search(r"\d", column.text) else _ERRORS[part])
+            measures[f"!!{column.role}"] = column
+        elif no_error and labels.like_error(column.text):
+            raise InputError(f"Rename the column {column.name} of {source} to moe or se.")
+        elif part != "E" or not column.numeric or key(column.text) == "order":
+            column.set_aside("stands beside the labels")
+    return places, measures
+
+
 def widen(
-    columns: list[Column], grid: Grid, known: Test, heading: str, above: dict[Column, str]
+    columns: list[Column], grid: CellGrid, known: Test, heading: str
 ) -> tuple[list[Column], str]:
     """The columns of the table with a row for each area, and the shape that it had.
 
-    `known` tells labels, of which those that match `heading` head others. `above` is what the
-    titles say over each column.
+    `known` tells labels, of which those that match `heading` head others.
     """
     if not len(columns[0].cells) or not (stubs := _label_column(columns, known, grid)):
         return columns, "wide"
     stubs.take_as("labels")
     others = [c for c in columns if c is not stubs and c.role not in ("from", "to")]
     cells = pd.Series(strings(stubs.cells), dtype=object)
-    if heading:
-        heads = cells.where(cells.str.fullmatch(heading)).ffill().fillna("Total - ")
-        cells = cells.where(cells == heads, heads + "!!" + cells)
     start = columns.index(stubs) if stubs in columns else 0
     on_screen = start == 0 and key(stubs.text) in _STUBS
     if heading:
+        heads = cells.where(cells.str.fullmatch(heading)).ffill().fillna("Total - ")
+        cells = cells.where(cells == heads, heads + "!!" + cells)
         on_screen = not any(column.role == "value" for column in others)
-    value = None if on_screen else _value_column(others, stubs, start == 0, grid.source)
-    if value is None:
-        others = [
-            c for c in others if columns.index(c) >= start and (c.numeric or not (start or heading))
-        ]
-        if not others:
-            return columns, "wide"
-        for column in columns:
-            if column in others:
-                column.take_as("one area")
-            elif not column.role:
-                column.set_aside("stands beside the labels")
-        indented = list(cells) if heading else [text(cell) for cell in stubs.cells]
-        return _turned(indented, others, [above[c] for c in others]), "areas in columns"
-    value.take_as("value")
-    measures, places = {"": value}, []
-    for column in (column for column in others if column is not value):
-        part, meaning = labels.part_of(labels.normal(column.text))[0], labels.parse(column.text)
-        if column.role or names_areas(column.text):
-            places.append(column)
-        elif meaning and meaning.item.statistic in labels.AMOUNTS:
-            measures[f"!!{column.text}"] = column
-            column.take_as(column.text)
-        elif part in _ERRORS and not any(c.role in _ERRORS.values() for c in others):
-            column.take_as(_ERRORS[part] if not re.search(r"\d", column.text) else column.text)
-            measures[f"!!{column.role}"] = column
-        elif labels.like_error(column.text) and not any(c.role in _ERRORS.values() for c in others):
-            raise InputError(f"Rename the column {column.name} of {grid.source} to moe or se.")
-        elif part != "E" or not column.numeric or key(column.text) == "order":
+    if not on_screen and (value := _value_column(others, stubs, start == 0, grid.source)):
+        value.take_as("value")
+        others.remove(value)
+        places, measures = _beside(others, grid.source)
+        if not places:
+            spare = [c for c in others if c not in measures.values() and c.cells.duplicated().any()]
+            places = spare[:1] or [Column("", pd.Series(["all"] * len(cells)), "name")]
+            places[0].take_as("area")
+        return places + _long(cells.to_numpy(), places, {"": value} | measures), "long"
+    areas = [c for c in columns[start:] if c in others and (c.numeric or not (start or heading))]
+    if not areas:
+        return columns, "wide"
+    for column in columns:
+        if column in areas:
+            column.take_as("one area")
+        elif not column.role:
             column.set_aside("stands beside the labels")
-    if not places:
-        spare = [c for c in others if c not in measures.values() and c.cells.duplicated().any()]
-        places = spare[:1] or [Column("", pd.Series(["all"] * len(cells)), "name")]
-        places[0].take_as("area")
-    return places + _long(cells.to_numpy(), places, measures), "long"
+    indented = list(cells) if heading else [text(cell) for cell in stubs.cells]
+    return _turned(indented, areas), "areas in columns"

@@ -7,7 +7,6 @@ column gets a meaning or a reason for having none.
 import re
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -18,81 +17,43 @@ from lprln.census import tables
 from lprln.census.geoids import HOLDS
 from lprln.errors import InputError, listing, warn
 from lprln.reading import labels, numbers
-from lprln.reading.grids import Grid, key, strings, text
-from lprln.reading.normaliser import Long
+from lprln.reading.grids import CellGrid, key, strings, text
 from lprln.reading.numbers import is_number
+from lprln.reading.rows import OWN, Line, Long
 from lprln.sources import meanings, places, plain, publishers, shapes
-from lprln.sources.columns import ROLES, USED, WHOLE_TABLE, Column
+from lprln.sources.columns import ROLES, USED, WHOLE_TABLE, Column, Request, Sheet, keep_rows
 
 _YEAR = re.compile(r"(acs|survey|data|end|tax)?year|vintage|period")
 _IN_THOUSANDS = re.compile(r"(?i)(thousand|million)s of (dollars|euros|pounds)|[$€£] ?'?000\b")
+_OF_LONG_TABLES = {"statistic", "variable", "tblid", "gisjoin", "labels", "from", "thr"}
 _AMERICAN = {*HOLDS["state"], "us", "metro", "zcta"}
 
 
-@dataclass(frozen=True)
-class Request:
-    """What the caller has told us. `names` has the meanings of columns, in lower case.
-
-    `known` tells the names that are wanted, if they are not those of incomes.
-    """
-
-    year: int | None = None
-    id: str | None = None
-    universe: str | None = None
-    names: Mapping[str, str] = field(default_factory=dict)
-    known: Callable[[str], Any] = meanings.known
-
-
-@dataclass
-class Sheet:
-    """What one grid holds: `columns` with a row for each of the `areas`, or else `plain` rows.
-
-    The `account` has every column of the file, and every label that runs down its rows.
-    """
-
-    source: str
-    commas: bool
-    facts: dict[str, Any] = field(default_factory=dict)
-    account: list[Column] = field(default_factory=list)
-    columns: list[Column] = field(default_factory=list)
-    areas: pd.DataFrame = field(default_factory=pd.DataFrame)
-    plain: Long | None = None
-    refusal: str = ""
-
-    @property
-    def used(self) -> list[Column]:
-        """The columns of estimates that are still in use."""
-        return [column for column in self.columns if column.meaning and column.status == USED]
-
-
-def pick(row: Sequence[str], below: Sequence[Sequence[str]], request: Request) -> list[int]:
+def pick(
+    row: Sequence[str], below: Sequence[Sequence[str]], request: Request, told: Mapping[str, str]
+) -> list[int]:
     """The columns worth keeping, if this row is a header."""
     if not any(row[1:]):
         return []
-    publisher = publishers.recognise(row)
-    names = [publishers.translate(name, publisher, request.names) for name in row]
+    publisher, wanted = publishers.recognise(row), request.known or meanings.known
+    names = [publishers.translate(name, publisher, told) for name in row]
     where = any(places.names_areas(name) or name == request.id for name in (*row, *names))
-    long = {"statistic", "variable", "tblid", "gisjoin", "labels", "from", "thr"} & set(
-        map(key, (*row, *names))
-    )
-    known = [at for at, name in enumerate(names) if request.known(name)]
+    long = _OF_LONG_TABLES & set(map(key, (*row, *names)))
+    known = [at for at, name in enumerate(names) if wanted(name)]
     depth = 2 if row[0] and below and not "".join(below[0][:1]).strip() else 1  # of the header
     figures = any(is_number(r[at]) for at in known for r in below[:depth] if at < len(r))
     if (where and (long or known)) or (figures and not any(map(is_number, names))):
         ids = {at: found[1] for at, name in enumerate(names) if (found := tables.match_id(name))}
         # The lines of these two move between years, so all of them may be needed.
         other = {at for at in ids if at not in known and ids[at] not in ("DP03", "S2503")}
-        other |= {
-            at
-            for at, name in enumerate(row)
-            if re.fullmatch(r"[AN]\d{5}", name) and names[at] == "ignore"
-        }
+        ignored = (at for at, name in enumerate(names) if name == "ignore")
+        other |= {at for at in ignored if re.fullmatch(r"[AN]\d{5}", row[at])}  # the IRS has many
         filled = {at for r in below[:3] for at, cell in enumerate(r[: len(row)]) if cell.strip()}
         return [at for at, name in enumerate(names) if (name or at in filled) and at not in other]
 
     def label(cell: str) -> bool:
-        name = publishers.translate(cell, publisher, request.names)
-        return bool(request.known(name) or publishers.recognise([cell]).heading)
+        name = publishers.translate(cell, publisher, told)
+        return bool(wanted(name) or publishers.recognise([cell]).heading)
 
     if shapes.heads_labels(row, below, label):
         starts = (next(at for at, c in enumerate(r) if c) for r in (row, *below[:3]) if any(r))
@@ -106,30 +67,37 @@ def any_table(row: Sequence[str], below: Sequence[Sequence[str]]) -> list[int]:
     return list(range(len(row))) if widths[0] > 1 and 2 * widths[0] >= max(widths) else []
 
 
-def _columns(grid: Grid) -> list[Column]:
+def _spread(row: Sequence[str], size: int) -> list[str]:
+    """A row of merged cells, with the text of each in all of its columns."""
+    cells = pd.Series([*row, *[""] * size][:size], dtype=object)
+    return list(cells.where(cells != "").ffill().fillna(""))
+
+
+def _columns(grid: CellGrid) -> list[Column]:
     """A grid's columns, without pandas's marks on repeated names, or a second row of header."""
     cells, stems = grid.cells, [re.sub(r"\.\d$", "", name) for name in grid.cells.columns]
     names = [stem if stem in cells else name for stem, name in zip(stems, cells, strict=True)]
     second = [text(cell).strip() for cell in cells[:1].to_numpy(object).ravel()]
-    parts = [shapes.PART.fullmatch(cell) for cell in second if cell]
-    if any(map(places.is_heading, names, second)):
+    under = second if any(map(places.is_heading, names, second)) else [""] * len(names)
+    if any(under):
         cells = cells[1:]
-    elif second and not second[0] and not any(map(is_number, second)) and any(second):
+    elif any(second) and not second[0] and not any(map(is_number, second)):
         cells = cells[1:]  # a row of units, or of the parts of each merged cell above
-        if all(parts) or any(map(labels.has_range, second)):
-            pairs = zip(names, shapes.spread(names, len(names)), second, strict=True)
+        parts = all(shapes.PART.fullmatch(cell) for cell in second if cell)
+        if parts or any(map(labels.has_range, second)):
+            pairs = zip(names, _spread(names, len(names)), second, strict=True)
             names = [f"{top}!!{part}" if part else name for name, top, part in pairs]
-        second = []
-    else:
-        second = []
-    cells, second = cells.reset_index(drop=True), second or [""] * len(names)
+    tiers = [row for row in grid.titles if any(row[1:])]
+    tiers = [row for row in tiers if not row[0].strip()] or tiers[-1:]
+    tiers, cells = [_spread(row, len(names)) for row in tiers], cells.reset_index(drop=True)
+    above = ["!!".join(row[at] for row in tiers) for at in range(len(names))]
     return [
-        Column(name or f"column {at + 1}", cells.iloc[:, at], label=second[at])
+        Column(name or f"column {at + 1}", cells.iloc[:, at], label=under[at], above=above[at])
         for at, name in enumerate(names)
     ]
 
 
-def _stated(grid: Grid, whole_table: str) -> dict[str, Any]:
+def _stated(grid: CellGrid, whole_table: str) -> dict[str, Any]:
     """What the user, the titles, the labels and the file's name say of the table as a whole."""
     titles = [*(" ".join(row) for row in grid.titles), *grid.notes]
     file = grid.source.split("/")[::-1]
@@ -169,34 +137,31 @@ def _one_year(sheet: Sheet, columns: list[Column], year: int | None) -> None:
             sheet.facts["period"] = span[-1] - span[0] + 1
         if years[1:] or sheet.facts["year"] != year - 1:  # a census asks about the year before
             sheet.facts["year"] = year
-        keep = np.array([pair[-1:] in ([], [year]) for pair in ends])[codes]
-        for other in () if keep.all() else columns:
-            other.cells = other.cells[keep].reset_index(drop=True)
+        keep_rows(columns, np.array([pair[-1:] in ([], [year]) for pair in ends])[codes])
         return
 
 
-def _drop_footnotes(sheet: Sheet, used: list[Column]) -> int:
-    """Keep the rows that are areas, and count them. Some have an id or a name, but no numbers."""
-    keep = np.zeros(len(used[0].cells), dtype=bool)
-    for column in used:
+def _drop_footnotes(sheet: Sheet) -> None:
+    """Keep the rows that are areas. Some have an id or a name, but no numbers."""
+    keep = np.zeros(len(sheet.columns[0].cells), dtype=bool)
+    for column in sheet.used:
         keep[~keep] = strings(column.cells[~keep]) != ""
     naming = [c for c in sheet.columns if places.names_areas(c.text) or c is sheet.columns[0]]
     withheld = ~keep & np.logical_or.accumulate(keep[::-1])[::-1]  # a footnote comes last
     keep[withheld] = np.all([strings(column.cells[withheld]) != "" for column in naming], axis=0)
     for column in (column for column in naming if places.names_areas(column.text)):
-        keep[~keep] = [
-            bool(re.fullmatch(r"\w*\d[\w.-]*", area)) for area in strings(column.cells[~keep])
-        ]
+        cells = strings(column.cells[~keep])
+        keep[~keep] = [bool(re.fullmatch(r"\w*\d[\w.-]*", cell)) for cell in cells]
         if column.label:  # files that were joined end to end repeat it
             keep &= strings(column.cells) != column.label
     if not keep.any():
         raise InputError(f"{sheet.source} has a header but no areas.")
-    for column in () if keep.all() else sheet.columns:
-        column.cells = column.cells[keep].reset_index(drop=True)
-    return int(keep.sum())
+    keep_rows(sheet.columns, keep)
 
 
-def _name(sheet: Sheet, columns: list[Column], translate: Callable, request: Request) -> None:
+def _enter(
+    sheet: Sheet, columns: list[Column], translate: Callable, told: Mapping, id: str | None
+) -> None:
     """Enter columns in the account under names of their own, and put those into our words."""
     seen = Counter(column.name for column in sheet.account)
     for column in columns:
@@ -204,10 +169,10 @@ def _name(sheet: Sheet, columns: list[Column], translate: Callable, request: Req
         seen[given] += 1
         if seen[given] > 1:
             column.name = f"{given} ({seen[given]})"
-        column.told = column.name.lower() in request.names
+        column.told = column.name.lower() in told
         column.text = translate(column.name if column.told else given)
         column.label = translate(column.label) if column.label else ""
-        if request.id and key(column.name) == key(request.id):
+        if id and key(column.name) == key(id):
             column.text = "area"
     sheet.account += columns
 
@@ -223,136 +188,114 @@ def _without_roles(columns: list[Column]) -> list[Column]:
     return [c for c in columns if not c.note and c.role not in ("bounds", "thresholds")]
 
 
-def _fill(sheet: Sheet, grid: Grid, request: Request) -> None:
+def _arrange(sheet: Sheet, grid: CellGrid, request: Request, told: Mapping[str, str]) -> str:
+    """Give the sheet one year's `columns`, in our words. Returns the shape that the grid had."""
     columns, facts = _columns(grid), sheet.facts
     signs = [cell for column in columns for cell in (column.name, column.label)]
     signs += [cell for row in grid.titles for cell in row]
-    signs += [
-        cell
-        for cell in grid.cells.iloc[:300, :6].to_numpy(object).ravel()
-        if "Total - " in str(cell)
-    ]
-    publisher = publishers.recognise(signs)
-    translate = partial(publishers.translate, publisher=publisher, told=request.names)
-    facts |= _stated(grid, request.names.get(WHOLE_TABLE, "").lower()) | dict(publisher.facts)
-    facts |= {"exact": publisher.exact, "layout": "plain layout"}
-    _name(sheet, columns, translate, request)
+    stubs = grid.cells.iloc[:300, :6].to_numpy(object).ravel()
+    publisher = publishers.recognise(signs + [cell for cell in stubs if "Total - " in str(cell)])
+    translate = partial(publishers.translate, publisher=publisher, told=told)
+    facts |= _stated(grid, told.get(WHOLE_TABLE, "").lower()) | dict(publisher.facts)
+    facts |= {"exact": publisher.exact, "layout": publisher.title}
+    _enter(sheet, columns, translate, told, request.id)
     for name in grid.unread:
         sheet.account.append(Column(name, pd.Series([], dtype=object), translate(name)))
         sheet.account[-1].set_aside("a line that is not read")
     if request.id and not any(key(column.name) == key(request.id) for column in columns):
-        raise InputError(
-            f"{grid.source} has no column {request.id!r}, only {listing(grid.cells, 10)}."
-        )
-    tiers = [row for row in grid.titles if any(row[1:])]
-    tiers = [
-        shapes.spread(row, len(columns))
-        for row in [r for r in tiers if not r[0].strip()] or tiers[-1:]
-    ]
-    above = {column: "!!".join(row[at] for row in tiers) for at, column in enumerate(columns)}
+        names = listing(grid.cells, 10)
+        raise InputError(f"{grid.source} has no column {request.id!r}, only {names}.")
     added = publisher.prepare({key(column.name): column for column in columns}, grid.source)
     columns = _without_roles(columns + added)
     _one_year(sheet, columns, request.year)
-    if not (columns := [column for column in columns if column.role != "year"]):
-        return
+    columns = [column for column in columns if column.role != "year"]
     if plain.is_plain(column.text for column in columns):
-        facts |= {"named": None, "universe": None}
+        facts |= {"named": None, "universe": None, "layout": "plain layout"}
         sheet.plain = plain.long_rows(columns, grid.source, grid.commas)
-        return
+        sheet.areas = sheet.plain.areas
+    if sheet.plain or not columns:
+        return ""
 
     def known(name: str) -> bool:
-        return request.known(translate(name)) or (facts["thousands"] and labels.has_range(name, 0))
+        wanted = (request.known or meanings.known)(translate(name))
+        return wanted or (facts["thousands"] and labels.has_range(name, 0))
 
-    wide, shape = shapes.widen(columns, grid, known, publisher.heading, above)
-    _name(sheet, new := [c for c in wide if c.name and c not in columns], translate, request)
+    wide, shape = shapes.widen(columns, grid, known, publisher.heading)
+    new = [column for column in wide if column.name and column not in columns]
+    _enter(sheet, new, translate, told, request.id)
     ignored = set(new) - set(_without_roles(new))
     sheet.columns = [column for column in wide if column not in ignored]
     facts["year"] = publishers.year_of([*signs, *(c.name for c in new)], publisher) or facts["year"]
     for column in (column for column in columns if column.role == "value"):  # as "families"
         facts["universe"] = facts["universe"] or labels.universe_of(column.name)
-    free = [column for column in sheet.columns if not column.role]
-    if request.known is meanings.known:
-        stated = {name: facts[name] or getattr(request, name) for name in ("year", "universe")}
-        by_id = meanings.assign(free, facts | stated, grid.source)
+    return shape
+
+
+def _interpret(sheet: Sheet, request: Request, shape: str) -> None:
+    """Find the estimates and the areas among the sheet's columns, and account for the rest."""
+    facts, free, by_id = sheet.facts, [column for column in sheet.columns if not column.role], True
+    if known := request.known:
+        for column in (column for column in free if known(column.text) or known(column.label)):
+            column.meaning, column.status = labels.Label(labels.Item("other")), USED
     else:
-        by_id = True
-        for column in free:
-            if request.known(column.text) or request.known(column.label):
-                column.meaning, column.status = labels.Label(labels.HOUSEHOLDS), USED
+        stated = {name: facts[name] or getattr(request, name) for name in ("year", "universe")}
+        by_id = meanings.assign(free, facts | stated, sheet.source)
     used = sheet.used
-    scaled = WHOLE_TABLE in request.names or any(c.meaning and c.meaning.scale > 1 for c in used)
-    if (
-        used
-        and not scaled
-        and (found := _IN_THOUSANDS.search(" ".join(map(" ".join, grid.titles))))
-    ):
-        warn(
-            f"A title in {grid.source} says {found[0]!r}, which was not applied: see lprln inspect."
-        )
     official = any(column.table for column in used)
-    facts["layout"] = publisher.title or f"{'ids' if by_id else 'labels'} ({shape})"
+    facts["layout"] = facts["layout"] or f"{'ids' if by_id else 'labels'} ({shape})"
     facts["bureaus"] = any(tables.BUREAUS_LABEL.search(c.label or c.text) for c in used)
     if in_2000 := any(column.table in tables.CENSUS_2000 for column in used):
         facts |= {"year": 1999, "period": 1}
-    rest = [column for column in sheet.columns if not column.meaning]
-    size = _drop_footnotes(sheet, used) if used else len(sheet.columns[0].cells)
+    if used:
+        _drop_footnotes(sheet)
     try:
-        sheet.areas = places.locate(rest, size, grid.source, official or by_id, in_2000)
+        sheet.areas = places.locate(sheet, official or by_id, in_2000)
     finally:
-        if request.known is meanings.known:
+        if not known:
             bureaus = official and bool(by_id or facts["named"] or facts["bureaus"])
-            meanings.judge(sheet.columns, bureaus, grid.source)
+            meanings.judge(sheet.columns, bureaus, sheet.source)
     dollars = official and (by_id or facts["named"] or any("$" in c.text + c.label for c in used))
     if not facts["currency"] and (dollars or sheet.areas["geography"].isin(_AMERICAN).any()):
         facts["currency"] = "USD"
 
 
-def recognise(grid: Grid, request: Request) -> Sheet:
-    """What a grid holds, whatever its layout, as far as that can be told."""
-    sheet = Sheet(grid.source, grid.commas)
+def recognise(grid: CellGrid, request: Request, told: Mapping[str, str]) -> Sheet:
+    """What a grid holds, whatever its layout. `told` has meanings, by names in lower case."""
+    sheet = Sheet(grid.source, grid.sheet, grid.commas)
     try:
-        _fill(sheet, grid, request)
+        if shape := _arrange(sheet, grid, request, told):
+            _interpret(sheet, request, shape)
     except InputError as error:
         sheet.refusal = sheet.refusal or str(error)
+    scaled = WHOLE_TABLE in told or any(column.meaning.scale > 1 for column in sheet.used)
+    unit = _IN_THOUSANDS.search(" ".join(map(" ".join, grid.titles)))
+    if unit and sheet.used and not scaled:
+        warn(
+            f"A title in {grid.source} says {unit[0]!r}, which was not applied: see lprln inspect."
+        )
     return sheet
 
 
 def long_rows(sheet: Sheet) -> Long:
     """The long rows of the columns that are in use."""
-    if sheet.plain:
-        return sheet.plain
-    columns = {(c.table, c.meaning): c for c in sheet.used if c.meaning}
-    cells = {}
+    columns = {(column.table, column.meaning): column for column in sheet.used}
+    cells, lines = [], []
     for (table, meaning), column in columns.items():
-        if not meaning.part.endswith("A"):
-            cells[column] = column.cells.rename(column.name)
-            if over := columns.get((table, meaning._replace(part=meaning.part + "A"))):
-                said = pd.Series(strings(over.cells), dtype=object)  # it overrides the number
-                overrides = said.str.contains(r"^(?!median|null|nan?$|none).", case=False)
-                cells[column] = cells[column].astype(object).mask(overrides, said)
-    census = any(column.table for column in cells)
-    parsed = numbers.parse(list(cells.values()), sheet.source, census=census, commas=sheet.commas)
-    lines = []
-    for column in cells:
-        item, part, _, scale, _ = column.meaning or labels.Label(labels.HOUSEHOLDS)
-        if (
-            part in "MS"
-            and item.statistic in labels.AMOUNTS
-            and numbers.in_percent(column.cells).any()
-        ):
-            part = "R" + part
-        lines.append((*item, part, scale, column.name or column.text, column.table))
-    if sheet.facts["exact"]:  # a full count has margins of zero
-        estimates = [line for line in lines if line[3] == "E"]
-        lines += [(*line[:3], "M", *line[4:]) for line in estimates]
-        parsed += numbers.parse([pd.Series(0, sheet.areas.index)], sheet.source) * len(estimates)
+        item, part, _, scale, _ = meaning
+        if part.endswith("A"):
+            continue
+        cells.append(column.cells.rename(column.name))
+        if annotation := columns.get((table, meaning._replace(part=part + "A"))):
+            said = pd.Series(strings(annotation.cells), dtype=object)  # it overrides the number
+            overrides = said.str.contains(r"^(?!median|null|nan?$|none).", case=False)
+            cells[-1] = cells[-1].astype(object).mask(overrides, said)
+        error = part in ("M", "S") and item.statistic in labels.AMOUNTS
+        part = "R" + part if error and numbers.in_percent(column.cells).any() else part
+        rank = list(tables.TABLES).index(table) if table else OWN
+        lines.append(Line(*item, part, scale, column.name or column.text, rank))
     if not lines:
         raise InputError(f"{sheet.source} has annotations, but no estimates.")
-    names = ["statistic", "from", "to", "part", "scale", "name", "table"]
-    area, line = np.divmod(np.arange(len(sheet.areas) * len(lines)), len(lines))
-    value, mark, bound = (np.column_stack(part).ravel() for part in zip(*parsed, strict=True))
-    return Long(
-        sheet.areas,
-        pd.DataFrame(lines, columns=names).astype({"from": float, "to": float}),
-        pd.DataFrame({"area": area, "line": line, "value": value, "mark": mark, "bound": bound}),
-    )
+    census = any(line.table != OWN for line in lines)
+    parsed = numbers.parse(cells, sheet.source, census=census, commas=sheet.commas)
+    area, line = np.arange(len(sheet.areas)), np.arange(len(lines))
+    return Long(sheet.source, sheet.areas, lines, parsed, area, line, exact=sheet.facts["exact"])

@@ -16,9 +16,8 @@ from lprln.density.distribution import Distribution
 from lprln.density.predictive import STATISTICS
 from lprln.models.base import CHAINS, Settings
 from lprln.runtime.arrays import Array
-from lprln.runtime.compiled import kernel
 from lprln.storage import summary
-from lprln.storage.results import AreaResult, restored
+from lprln.storage.results import AreaResult
 
 Chunk = Mapping[str, Array]
 Row = dict[str, Any]  # an `AreaResult` as it is saved, or as a row of `Stored.rows`
@@ -37,6 +36,9 @@ class Packed(NamedTuple):
     codes: Array
 
 
+Fitted = tuple[AreaResult, Packed | None]  # with no draws if the area was skipped
+
+
 def to_bytes(content: Any) -> Array:
     """JSON as an array, which NumPy stores without pickling."""
     return np.frombuffer(json.dumps(content, default=np.generic.item).encode(), dtype=np.uint8)
@@ -49,26 +51,30 @@ def from_bytes(array: Array) -> Any:
 
 def pack(draws: Distribution, result: AreaResult, settings: Settings) -> Packed:
     """Summarize all the draws of an area, and encode those that are kept."""
-    values = np.concatenate([draws.shares, draws.tail_index], axis=1)
-    if settings.keep < len(values):
-        length, kept = len(values) // CHAINS, settings.keep // CHAINS
-        values = values.reshape(CHAINS, length, -1)[:, np.arange(kept) * length // kept]
-    values = np.ascontiguousarray(values.reshape(-1, values.shape[-1]).T)
+    kept: slice | Array = slice(None)
+    if settings.keep < draws.shape[0]:  # evenly through each chain
+        length, each = draws.shape[0] // CHAINS, settings.keep // CHAINS
+        kept = (length * np.arange(CHAINS)[:, None] + np.arange(each) * length // each).ravel()
+    shares, bins = draws.shares[kept], len(draws.knots) - 1
+    values = np.empty((2 * bins, len(shares)))
     # Fourth roots keep precision where it matters: shares near 0, an open top's index near 1.
-    bins = len(values) // 2
-    values[:bins] = np.sqrt(np.sqrt(values[:bins]))
+    np.sqrt(np.sqrt(shares.T, out=values[:bins]), out=values[:bins])
+    values[bins:] = draws.tail_index[kept].T
     if draws.knots[-1] == np.inf:
         values[-1] = np.sqrt(np.sqrt(values[-1] - 1))
     low, high = values.min(axis=1), values.max(axis=1)
-    varies = high > low
-    step = np.zeros(len(low))
+    varies, step = high > low, np.zeros(len(low))
     step[varies] = (high[varies] - low[varies]) / _TOP_CODE
-    codes = np.rint((values[varies] - low[varies, None]) / step[varies, None]).astype(np.uint16)
+    codes = values[varies]
+    codes -= low[varies, None]
+    codes /= step[varies, None]
+    codes = np.rint(codes, out=codes).astype(np.uint16)
     return Packed(summary.summarize(draws, vars(result), settings), draws.knots, low, step, codes)
 
 
-def assemble(results: Sequence[AreaResult], fitted: Sequence[Packed], keep: int) -> Chunk:
-    """Join areas into a chunk. `fitted` has an entry for each that is not skipped."""
+def assemble(results: Sequence[AreaResult], packed: Sequence[Packed | None], keep: int) -> Chunk:
+    """Join areas into a chunk. Those that are not skipped have their draws in `packed`."""
+    fitted = [area for area in packed if area is not None]
     summaries = np.array([area.summary for area in fitted])
     chunk = {
         "rows": to_bytes([one.record() for one in results]),
@@ -81,40 +87,6 @@ def assemble(results: Sequence[AreaResult], fitted: Sequence[Packed], keep: int)
     return chunk
 
 
-def arrays(chunk: Chunk) -> tuple[Array, ...]:
-    """What `decode` needs of a chunk."""
-    return tuple(chunk[name] for name in ("bins", "knots", "low", "step", "codes"))
-
-
-@kernel
-def decode(packed: tuple, position: int) -> tuple[Array, Array]:
-    """A fitted area's knots, and rows of its shares, then of its indices, with a column a draw."""
-    counts, all_knots, low, step, codes = packed
-    before, bins, row = 0, counts[position], 0
-    for j in range(position):
-        before += counts[j]
-    for column in range(2 * before):
-        row += step[column] > 0
-    knots = all_knots[before + position : before + position + bins + 1]
-    values = np.empty((2 * bins, codes.shape[1]))
-    for k in range(2 * bins):
-        own, start, unit = values[k], low[2 * before + k], step[2 * before + k]
-        own.fill(start)
-        for m in range(len(own) if unit > 0 else 0):
-            own[m] += unit * codes[row, m]
-        row += unit > 0
-        top = k == 2 * bins - 1 and knots[-1] == np.inf
-        for m in range(len(own) if k < bins or top else 0):
-            own[m] = top + (own[m] * own[m]) * (own[m] * own[m])
-    return knots, values
-
-
-def unpack(chunk: Chunk, position: int) -> Distribution:
-    """The draws of a chunk's fitted area."""
-    knots, values = decode(arrays(chunk), position)
-    return Distribution(knots, values[: len(knots) - 1].T, values[len(knots) - 1 :].T)
-
-
 def take(chunk: Chunk, position: int) -> Packed:
     """A chunk's fitted area as it was packed."""
     first, last = np.r_[0, chunk["bins"].cumsum()][position : position + 2]
@@ -123,6 +95,19 @@ def take(chunk: Chunk, position: int) -> Packed:
     codes = chunk["codes"][row : row + np.count_nonzero(step)]
     knots = chunk["knots"][first + position : last + position + 1]
     return Packed(chunk["summary"][position], knots, low, step, codes)
+
+
+def unpack(chunk: Chunk, position: int) -> Distribution:
+    """The draws of a chunk's fitted area."""
+    _, knots, low, step, codes = take(chunk, position)
+    values, bins = np.zeros((len(low), codes.shape[1])), len(knots) - 1
+    values[step > 0] = codes
+    values *= step[:, None]
+    values += low[:, None]
+    np.square(np.square(values[:bins], out=values[:bins]), out=values[:bins])
+    if knots[-1] == np.inf:
+        values[-1] = 1 + np.square(np.square(values[-1]))
+    return Distribution(knots, values[:bins].T, values[bins:].T)
 
 
 def thinned(chunk: Chunk, areas: Container[str]) -> Chunk:
@@ -139,10 +124,3 @@ def thinned(chunk: Chunk, areas: Container[str]) -> Chunk:
 def fitted_areas(rows: Sequence[Row]) -> list[str]:
     """The areas of a chunk that have draws, in order."""
     return [row["area"] for row in rows if row["status"] != "skipped"]
-
-
-def located(chunk: Chunk, number: int) -> list[Row]:
-    """A chunk's rows, each with the chunk's number and its position among the fitted areas."""
-    rows = list(map(restored, from_bytes(chunk["rows"])))
-    positions = {area: position for position, area in enumerate(fitted_areas(rows))}
-    return [row | {"chunk": number, "position": positions.get(row["area"], -1)} for row in rows]

@@ -18,7 +18,6 @@ import pandas as pd
 
 from lprln.density.predictive import STATISTICS
 from lprln.errors import InputError
-from lprln.estimates import notes
 from lprln.models.registry import MODELS
 from lprln.runtime.arrays import Array
 from lprln.runtime.files import PathLike, output_folder, to_csv, together
@@ -75,12 +74,12 @@ def read_record(folder: Path) -> dict[str, Any]:
         whole = newer or _is_whole(record, folder)
     except OSError:
         if (folder / SERIES).is_file():
-            raise InputError(f"{folder} holds a series: name one year's folder in it.") from None
-        if any(folder.glob("draws-*")):
-            raise InputError(f"The fit in {folder} is unfinished: run it again.") from None
-        raise InputError(
-            f"{folder} is not a folder with a saved fit: it has no run.json."
-        ) from None
+            fault = f"{folder} holds a series: name one year's folder in it."
+        elif any(folder.glob("draws-*")):
+            fault = f"The fit in {folder} is unfinished: run it again."
+        else:
+            fault = f"{folder} is not a folder with a saved fit: it has no run.json."
+        raise InputError(fault) from None
     except (ValueError, KeyError, TypeError, AttributeError):
         whole = False
     if not whole:
@@ -131,11 +130,6 @@ def read_table(path: Path) -> pd.DataFrame:
     return table
 
 
-def read_estimates(store: Path) -> pd.DataFrame:
-    """The table that was fitted."""
-    return notes.typed(read_table(store / "estimates.npz"))  # which formats 1 and 2 need
-
-
 def write_table(path: Path, table: pd.DataFrame) -> None:
     """Save a table of numbers and text."""
     arrays, text = {}, {}
@@ -150,30 +144,25 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
     _write(path, {**arrays, "header": header}, compress=True)
 
 
-def _write_tables(store: Path, count: int, areas: Path, statistics: Path) -> None:
-    with (
-        areas.open("w", encoding="utf-8", newline="") as areas_file,
-        statistics.open("w", encoding="utf-8", newline="") as summary_file,
-    ):
-        for number in range(count):
-            chunk = read_chunk(store, number, ("rows", "summary"))
-            rows = from_bytes(chunk["rows"])
-            table = summary.table(chunks.fitted_areas(rows), STATISTICS, chunk["summary"])
-            to_csv(pd.DataFrame(rows)[AREA_COLUMNS], areas_file, header=number == 0)
-            to_csv(table, summary_file, header=number == 0)
-
-
 def finish(store: Path, record: dict[str, Any], estimates: pd.DataFrame) -> None:
     """Make this store the folder's fit, and drop any other. Files that are right stay untouched."""
     folder = store.parent
     write_table(store / "estimates.npz", estimates)
-    outputs = [folder / name for name in FIT_FILES]
-    with together(*outputs, if_changed=True) as (statistics, areas, run):
-        _write_tables(store, record["chunks"], areas, statistics)
+    with (
+        together(*(folder / name for name in FIT_FILES), if_changed=True) as (first, second, run),
+        first.open("w", encoding="utf-8", newline="") as statistics,
+        second.open("w", encoding="utf-8", newline="") as areas,
+    ):
+        for number in range(record["chunks"]):
+            chunk = read_chunk(store, number, ("rows", "summary"))
+            rows = from_bytes(chunk["rows"])
+            table = summary.table(chunks.fitted_areas(rows), STATISTICS, chunk["summary"])
+            to_csv(pd.DataFrame(rows)[AREA_COLUMNS], areas, header=number == 0)
+            to_csv(table, statistics, header=number == 0)
         run.write_text(json.dumps(record, indent=1) + "\n", encoding="utf-8")
     for item in folder.iterdir():
         if STORE.fullmatch(item.name) and item != store:
             locks.discard(item)
-    for name in FIT_FILES:  # scratch files of a run that was killed
-        for scratch in (*folder.glob(f".{name}.*.part"), *store.glob(".*.part")):
-            scratch.unlink(missing_ok=True)
+    killed = (scratch for name in FIT_FILES for scratch in folder.glob(f".{name}.*.part"))
+    for scratch in (*killed, *store.glob(".*.part")):  # which a run that was killed leaves
+        scratch.unlink(missing_ok=True)

@@ -11,7 +11,6 @@ from lprln.estimates import notes
 from lprln.runtime.arrays import Array
 from lprln.runtime.files import fingerprint
 from lprln.storage.chunks import Chunk, from_bytes, to_bytes
-from lprln.storage.folder import FORMAT
 from lprln.storage.stored import Stored
 
 
@@ -56,13 +55,10 @@ def scaled(stored: Stored, factor: float, year: int | None) -> Stored:
         return stored
     total = float(_times(np.array(settings.price_factor), factor))
     prices = {"price_year": year, "price_factor": total}
-    record = stored.record | {
-        "format": FORMAT,
-        "settings": stored.record["settings"] | prices,
-        "store": f"draws-{fingerprint(stored.record['store'], prices)}",
-    }
+    store = f"draws-{fingerprint(stored.record['store'], prices)}"
+    entries = {"settings": stored.record["settings"] | prices, "store": store}
     source, estimates = partial(_chunk, stored, factor), partial(_estimates, stored, factor)
-    return Stored(record, source, estimates, partial(getattr, stored, "origin"))
+    return stored.changed(entries, source, estimates)
 
 
 def as_published(stored: Stored) -> Stored:

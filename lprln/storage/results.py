@@ -1,7 +1,7 @@
 """What a fit says of an area, besides its draws."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from math import nan
 from typing import Any
 
@@ -51,8 +51,12 @@ class AreaResult:
 
     @classmethod
     def of(cls, row: Mapping[str, Any]) -> "AreaResult":
-        """The result in a row of a fit's areas."""
+        """The result that has a row's fields, such as a row of a fit's areas."""
         return cls(**{item.name: row[item.name] for item in fields(cls) if item.name in row})
+
+    def skipped(self, why: str) -> "AreaResult":
+        """The same area, which has no draws for this reason."""
+        return replace(self, cautions=(Caution("skipped", why=why), *self.cautions))
 
     def record(self) -> dict[str, Any]:
         """The result as a chunk holds it, with the words for ``areas.csv``."""

@@ -44,16 +44,13 @@ def folders(output: PathLike, years: Iterable[int]) -> list[Path]:
     return paths
 
 
-def save(fits: Mapping[int, Stored], output: PathLike) -> dict[int, Stored]:
-    """Finish each year's folder, list them, and open them from there."""
-    for path, fit in zip(folders(output, fits), fits.values(), strict=True):
-        fit.save(path)
-    write_json(fit.record["series"], Path(output).expanduser() / SERIES)
-    others = Path(output).expanduser().glob("[0-9][0-9][0-9][0-9]")
-    for path in sorted(others):
-        if int(path.name) not in fits and _of_a_series(path):
+def finish(output: PathLike, series: dict[str, Any]) -> None:
+    """List the years, once each has its fit."""
+    folder = Path(output).expanduser()
+    write_json(series, folder / SERIES)
+    for path in sorted(folder.glob("[0-9][0-9][0-9][0-9]")):
+        if int(path.name) not in series["years"] and _of_a_series(path):
             warn(f"{path} is left from an earlier series, and does not go with this one.")
-    return by_year(output)
 
 
 def is_series(source: Any) -> bool:

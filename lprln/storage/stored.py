@@ -1,10 +1,11 @@
 """A fit's contents, wherever they are kept. Everything that is asked of a fit reads this."""
 
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ import pandas as pd
 from lprln.density.distribution import Distribution
 from lprln.density.predictive import STATISTICS
 from lprln.errors import InputError, check_count
+from lprln.estimates import notes
 from lprln.estimates.cautions import warn_of
 from lprln.models.base import Settings
 from lprln.runtime.arrays import Array
@@ -19,11 +21,14 @@ from lprln.runtime.files import PathLike
 from lprln.runtime.streams import generator, label_of
 from lprln.storage import chunks, folder, locks, summary
 from lprln.storage.chunks import Chunk
+from lprln.storage.results import restored
 
 if TYPE_CHECKING:
     from lprln.api.result import Fit
 
 Areas = str | Iterable[str] | None
+Chunks = Sequence[Chunk] | Callable[[int, Iterable[str] | None], Chunk]
+Estimates: TypeAlias = pd.DataFrame | Callable[[], pd.DataFrame]
 
 
 class Origin(NamedTuple):
@@ -31,6 +36,10 @@ class Origin(NamedTuple):
 
     fit: "Stored"  # in its published prices, and perhaps without the draws that no merge needs
     parts: pd.DataFrame  # of its areas in the merged ones: see `Stored.parts`
+
+
+def _read_estimates(store: Path) -> pd.DataFrame:
+    return notes.typed(folder.read_table(store / "estimates.npz"))  # which formats 1 and 2 need
 
 
 def _read_origin(store: Path) -> Origin:
@@ -46,8 +55,8 @@ class Stored:
     def __init__(
         self,
         record: dict[str, Any],
-        source: Sequence[Chunk] | Callable[[int, Iterable[str] | None], Chunk],
-        estimates: pd.DataFrame | Callable[[], pd.DataFrame],
+        source: Chunks,
+        estimates: Estimates,
         origin: Origin | Callable[[], Origin | None] | None = None,
     ) -> None:
         self.record, self.settings = record, Settings.of(record["settings"])
@@ -55,15 +64,24 @@ class Stored:
         self._open: tuple[int, Chunk] = (-1, {})
 
     @classmethod
-    def at(
-        cls, store: Path, record: dict[str, Any], estimates: pd.DataFrame | None = None
-    ) -> "Stored":
+    def at(cls, store: Path, record: dict[str, Any], table: Estimates | None = None) -> "Stored":
         """The fit in a store, which then outlives a new fit in its folder while it is in use."""
         reader = partial(folder.read_chunk, store)
         locks.pin(store, reader)
-        later = partial(folder.read_estimates, store)
+        later = partial(_read_estimates, store)
         origin = partial(_read_origin, store) if record.get("origin") else None
-        return cls(record, reader, later if estimates is None else estimates, origin)
+        return cls(record, reader, later if table is None else table, origin)
+
+    def changed(
+        self, entries: dict[str, Any], source: Chunks | None = None, table: Estimates | None = None
+    ) -> "Stored":
+        """This fit with some entries of its record replaced, and perhaps its chunks or table."""
+        return Stored(
+            self.record | {"format": folder.FORMAT} | entries,
+            self.chunk if source is None else source,
+            partial(getattr, self, "estimates") if table is None else table,
+            partial(getattr, self, "origin"),
+        )
 
     def chunk(self, number: int, names: Iterable[str] | None = None) -> Chunk:
         """A chunk, of which only the named arrays need be read."""
@@ -72,17 +90,19 @@ class Stored:
     @cached_property
     def rows(self) -> pd.DataFrame:
         """Every area's `AreaResult`, its status and notes, and where its draws are, by area."""
-        rows = []
-        for number in range(self.record["chunks"]):
-            rows += chunks.located(self.chunk(number, ["rows"]), number)
-        return pd.DataFrame(rows).set_index("area", drop=False).rename_axis(None)
+        rows = pd.DataFrame(
+            restored(row) | {"chunk": number}
+            for number in range(self.record["chunks"])
+            for row in chunks.from_bytes(self.chunk(number, ["rows"])["rows"])
+        )
+        fitted = rows["status"] != "skipped"
+        rows["position"] = fitted.groupby(rows["chunk"]).cumsum().where(fitted, 0) - 1
+        return rows.set_index("area", drop=False).rename_axis(None)
 
-    @property
+    @cached_property
     def estimates(self) -> pd.DataFrame:
         """The table that was fitted. Do not change it."""
-        if callable(self._estimates):
-            self._estimates = self._estimates()
-        return self._estimates
+        return self._estimates() if callable(self._estimates) else self._estimates
 
     @cached_property
     def origin(self) -> Origin | None:
@@ -96,6 +116,11 @@ class Stored:
         parts = self.origin.parts if self.origin else rows.assign(group=rows["area"], weight=1.0)
         text = dict.fromkeys(("group", "area", "geography"), object)
         return parts[[*text, "weight", "households"]].astype(text).reset_index(drop=True)
+
+    @cached_property
+    def is_full_count(self) -> bool:
+        """Whether no fitted area has a sampling error."""
+        return bool(self.select(None)["exact"].all())
 
     def warn(self) -> None:
         """Warn of the areas that are marked, with the remedy."""
@@ -175,17 +200,23 @@ class Stored:
         rows = self.select(areas)
         return summary.table(list(rows.index), STATISTICS, self.summaries(rows))
 
-    def save(self, output: PathLike) -> None:
-        """Write the fit to a folder, in place of any earlier one."""
+    @contextmanager
+    def saving(self, output: PathLike) -> Iterator[Path]:
+        """Hold a store while the chunks are written to it, then make it the folder's fit."""
         estimates = self.estimates
         with folder.writing(output, self.record) as store:
-            for number in range(self.record["chunks"]):
-                if not folder.has_chunk(store, number):
-                    folder.write_chunk(store, number, self.chunk(number))
+            yield store
             if self.origin:
                 self.origin.fit.save(store / "origin")
                 folder.write_table(store / "parts.npz", self.origin.parts)
             folder.finish(store, self.record, estimates)
+
+    def save(self, output: PathLike) -> None:
+        """Write the fit to a folder, in place of any earlier one."""
+        with self.saving(output) as store:
+            for number in range(self.record["chunks"]):
+                if not folder.has_chunk(store, number):
+                    folder.write_chunk(store, number, self.chunk(number))
 
 
 def contents(fit: "Fit | PathLike") -> Stored:

@@ -37,16 +37,11 @@ def spread(values: Array) -> Array:
     return np.diff(_percentiles(ordered, (0.1587, 0.8413))).reshape(values.shape[:-1]) / 2
 
 
-def is_latent(settings: Settings) -> bool:
-    """Whether the density itself is the answer, for every area."""
-    return settings.point or settings.target == "sample"
-
-
 def sizes(
     row: Mapping[str, Any], settings: Settings, draws: int, rng: np.random.Generator
 ) -> Array | None:
     """Each draw's number of households, or None where the density itself is the answer."""
-    if is_latent(settings) or row["exact"] or np.isnan(row["households"]):
+    if settings.point or settings.target == "sample" or row["exact"] or np.isnan(row["households"]):
         return None
     error = row["households_se"] if settings.uncertain_households else 0
     return predictive.population_sizes(row["households"], error, draws, rng)
@@ -61,9 +56,8 @@ def summarize(draws: Distribution, row: Mapping[str, Any], settings: Settings) -
         means = values[0]
     else:
         values, means = predictive.finite_statistics(draws, households, rng)
-    if none := predictive.nil(draws.knots):
-        lowest = values[predictive.INCOMES]
-        lowest[lowest < none] = 0
+    if none := predictive.nil(draws.knots):  # the mean of an area where nobody has an income
+        values[0, values[0] < none] = 0
     out = describe(values)
     if row["unbounded_mean"]:
         out[0, :2] = out[0, 4], spread(values[0])  # neither moment exists

@@ -10,10 +10,10 @@ from numpy.polynomial import Polynomial
 from scipy.special import ndtr, rel_entr, softmax
 
 from lprln.api.fit import fit
+from lprln.api.segregation import segregation
 from lprln.density.distribution import UNIFORM, Distribution
 from lprln.errors import LprlnWarning, check_choice
 from lprln.estimates import Area, areas
-from lprln.indices import segregation
 from lprln.indices.cells import Region
 from lprln.indices.quadrature import entropy, integrate
 from lprln.runtime.arrays import Array
@@ -75,15 +75,8 @@ def survey_city(
     households = _SAMPLED * sizes
     tract = np.repeat(np.arange(tracts), households)
     incomes = [np.interp(rng.random(n), c, INCOMES) for n, c in zip(households, cdfs, strict=True)]
-    population = pd.DataFrame(
-        {
-            "tract": tract,
-            "stratum": tract,
-            "income": np.concatenate(incomes),
-            "weight": _SAMPLED,
-            "stratum_sample_size": sizes[tract],
-        }
-    )
+    population = pd.DataFrame({"tract": tract, "stratum": tract, "income": np.concatenate(incomes)})
+    population = population.assign(weight=_SAMPLED, stratum_sample_size=sizes[tract])
     return survey(population, rng)[0], true_indices(cdfs, households)
 
 

@@ -3,30 +3,22 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from lprln import __version__
 from lprln.census.geography import group_areas
+from lprln.density.predictive import SHARES
 from lprln.errors import InputError, listing, warn
 from lprln.estimates import notes, peers
-from lprln.questions.vocabulary import Statistic
+from lprln.questions.vocabulary import Statistic, parse
 from lprln.runtime.files import PathLike, output_folder, write_csv, write_json
 from lprln.runtime.protection import spare
 from lprln.sources.reader import read
-from lprln.studies.estimators import (
-    METRICS,
-    Estimator,
-    align,
-    check_models,
-    covers,
-    losses,
-    predict,
-    statistic_of,
-)
+from lprln.studies.estimators import METRICS, Estimator, check_models, covers, losses, predict
 
 _HELD_OUT = ("quantile", "gini", "share", "share_mean")
 _FILES = ("holdout", "holdout-regions", "predictions")  # for the tables of an `Evaluation`
+_GROUPS = {levels: name.removeprefix("share_") for name, levels in SHARES.items()}
 
 
 class Evaluation(NamedTuple):
@@ -47,6 +39,16 @@ class Evaluation(NamedTuple):
     overall: pd.DataFrame
     regions: pd.DataFrame | None
     predictions: pd.DataFrame
+
+
+def _statistic(published: str, lower: float, upper: float) -> Statistic:
+    """What a row of the table of estimates is of, such as ``p20``, ``share_q1`` or ``mean_q1``."""
+    if published in ("gini", "quantile"):
+        return parse("gini" if published == "gini" else f"p{100 * upper:.10g}", {})
+    group = _GROUPS.get((round(lower, 9), round(upper, 9)), f"p{100 * lower:g}_p{100 * upper:g}")
+    if published == "share":
+        return Statistic(f"share_{group}", "income_share", lower, upper)
+    return Statistic(f"mean_{group}", "group_mean", lower, upper)
 
 
 def split(table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame, list[Statistic]]:
@@ -73,13 +75,11 @@ def split(table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame, list[Statist
     kinds = held[["statistic", "from", "to"]].astype({"statistic": str}).fillna(0.0)
     each = list(kinds.itertuples(index=False, name=None))
     ordered = sorted(set(each), key=lambda row: (_HELD_OUT.index(row[0]), row))
-    statistics = {row: statistic_of(*row) for row in ordered}
-    published = pd.DataFrame(
-        {
-            "area": held["area"].astype(str).to_numpy(),
-            "statistic": [statistics[row].name for row in each],
-            "published": held["estimate"].to_numpy(),
-        }
+    statistics = {row: _statistic(*row) for row in ordered}
+    names = {row: statistic.name for row, statistic in statistics.items()}
+    published = pd.DataFrame({"area": held["area"].astype(str)}).assign(
+        statistic=pd.Categorical([names[row] for row in each], names.values()),
+        published=held["estimate"],
     )
     seen = table[~hidden & (table["area"].isin(held["area"]) | (table["area"] == "US"))]
     return seen.reset_index(drop=True), published, list(statistics.values())
@@ -93,17 +93,16 @@ def score(predictions: pd.DataFrame, *keys: str) -> pd.DataFrame:
     cell = [predictions["area"], predictions["statistic"]]
     censored = predictions["published"].isna()
     unfitted = predictions["estimate"].isna().groupby(cell, observed=True).transform("any")
-    reference = predictions["published"].mask(unfitted).to_numpy()
-    estimate, lower, upper = predictions[["estimate", "lower", "upper"]].to_numpy().T
-    terms = pd.DataFrame(losses(estimate, reference), index=predictions.index)
-    terms["coverage"] = covers(lower, upper, reference)
+    reference = predictions["published"].mask(unfitted)
+    terms = losses(predictions["estimate"], reference)
+    terms.insert(len(METRICS), "coverage", covers(predictions.lower, predictions.upper, reference))
     counts = pd.DataFrame(
         {"scored": ~censored & ~unfitted, "censored": censored, "unfitted": ~censored & unfitted}
     )
     groups = [predictions[key] for key in (*keys, "estimator", "statistic")]
     table = terms.groupby(groups, observed=True).mean()
     table[["rmse", "rmspe"]] **= 0.5
-    table = table[[*METRICS, "coverage", "bias"]].join(counts.groupby(groups, observed=True).sum())
+    table = table.join(counts.groupby(groups, observed=True).sum())
     return table.reset_index().astype({"estimator": str, "statistic": str})
 
 
@@ -160,40 +159,19 @@ def holdout(
     if folder:
         spare((folder / f"{name}.csv" for name in _FILES), estimates, table.attrs.get("inputs"), by)
 
-    tables: dict[str, pd.DataFrame] = {}
-    for model in models:
-        rows, _ = predict(
-            model,
-            seen,
-            wanted,
-            target="sample" if model == "pooled" else "population",
-            draws=draws,
-            seed=seed,
-            jobs=jobs,
-            scheduler=scheduler,
-            output=folder and folder / "fits" / model,
-            progress=progress,
-        )
-        tables |= rows
-    tables |= {name: estimator(seen.copy()) for name, estimator in extra.items()}
-
-    cells = pd.MultiIndex.from_frame(published[["area", "statistic"]])
-    predictions = pd.concat([published] * len(tables), ignore_index=True)
-    predictions["statistic"] = pd.Categorical(
-        predictions["statistic"], [one.name for one in wanted]
-    )
-    predictions["estimator"] = pd.Categorical(np.repeat(list(tables), len(cells)), list(tables))
-    values = [align(rows, cells) for rows in tables.values()]
-    predictions[["estimate", "lower", "upper"]] = np.hstack(values).T
+    settings: dict[str, Any] = {"models": models, "draws": draws, "seed": seed}
+    options: dict = settings | {"jobs": jobs, "scheduler": scheduler, "progress": progress}
+    options |= {"extra": extra, "pooled": {"target": "sample"}, "fits": folder and folder / "fits"}
+    predictions, _ = predict(published, wanted, seen, **options)
+    estimators = predictions["estimator"]
+    predictions["estimator"] = pd.Categorical(estimators, estimators.unique())
 
     overall = score(predictions)
     if not overall["scored"].any():
         raise InputError("No area has an uncensored estimate that every model could predict.")
-    settings = {"models": models, "draws": draws, "seed": seed}
     overall.attrs = settings | {key: table.attrs.get(key) for key in ("group", "year", "inputs")}
-    evaluation = Evaluation(
-        overall, None if by is None else score(predictions, "region"), predictions
-    )
+    by_region = None if by is None else score(predictions, "region")
+    evaluation = Evaluation(overall, by_region, predictions)
     if folder:
         for name, result in zip(_FILES, evaluation, strict=True):
             if result is None:  # an earlier run's regions would no longer match

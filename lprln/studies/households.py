@@ -1,9 +1,7 @@
-"""Real household incomes as a population whose truth is known.
-
-The records of a public-use microdata area (PUMA) stand for the households of a tract.
-"""
+"""Real households as a population whose truth is known, from a file of one's own or a PUMS."""
 
 from collections.abc import Collection
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -17,6 +15,62 @@ DEVELOPMENT = (1, 5, 10, 12, 16, 18, 20, 23, 30, 32, 35, 38, 44, 48, 51, 56)
 EVALUATION = (2, 9, 11, 15, 17, 19, 21, 27, 31, 33, 36, 40, 46, 50, 55)
 
 _STRATA = 4
+_PLACE = ["ST", "STATE", "PUMA"]  # a PUMS file has one of the two names for the state
+
+
+def _read_columns(path: PathLike, kind: str, needed: list[str], *others: str) -> pd.DataFrame:
+    """Some columns of a CSV file: ``tract`` and ``stratum`` as text, the rest as numbers or NaN."""
+    name = Path(path).name
+    try:
+        table = pd.read_csv(path, dtype=str, usecols=lambda column: column in (*needed, *others))
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    except ValueError:
+        raise InputError(f"{name} is not a CSV file.") from None
+    if missing := [column for column in needed if column not in table]:
+        raise InputError(f"{name} is not {kind}: it lacks the columns {', '.join(missing)}.")
+    for column in table.columns.difference(["tract", "stratum"]):
+        table[column] = pd.to_numeric(table[column], errors="coerce").where(np.isfinite)
+    return table[[*needed, *table.columns.intersection(others)]]
+
+
+def read_population(path: PathLike) -> pd.DataFrame:
+    """Read a population from a CSV file. Without ``weight``, the strata's sizes give it."""
+    name = Path(path).name
+    needed = ["tract", "stratum", "income", "stratum_sample_size"]
+    table = _read_columns(path, "a population", needed, "weight")
+    if table.empty:
+        raise InputError(f"{name} has no households.")
+    if table.isna().any(axis=None):
+        row, where = np.argwhere(table.isna())[0]
+        raise InputError(f"Line {row + 2} of {name} has no usable {table.columns[where]}.")
+    sizes = table["stratum_sample_size"]
+    strata = sizes.groupby(table["stratum"])
+    members = strata.transform("size")
+    wrong = (sizes != strata.transform("first")) | (sizes % 1 != 0) | ~sizes.between(1, members)
+    if wrong.any():
+        raise InputError(
+            f"Stratum {table['stratum'][wrong].iloc[0]} of {name} needs one whole sample size, "
+            "between 1 and its number of households."
+        )
+    if "weight" not in table:
+        table["weight"] = members / sizes
+    if (table["weight"] <= 0).any():
+        raise InputError(f"{name} has weights that are not positive.")
+    return table.astype({"tract": "category", "stratum": "category", "stratum_sample_size": int})
+
+
+def read_pums(path: PathLike) -> pd.DataFrame:
+    """The ``puma``, ``weight`` and inflation-adjusted ``income`` of a PUMS file's households."""
+    table = _read_columns(path, "a PUMS household file", ["HINCP", "WGTP"], "ADJINC", *_PLACE)
+    place = table.reindex(columns=_PLACE).fillna(0)
+    pums = pd.DataFrame({"puma": place @ [100_000, 100_000, 1], "weight": table["WGTP"]})
+    pums["income"] = table["HINCP"] * table.get("ADJINC", 1e6) / 1e6
+    # Vacant homes have no income, and group quarters have no weight.
+    pums = pums[pums["weight"] > 0].dropna()
+    if pums["income"].clip(lower=0).nunique() < 2:
+        raise InputError(f"{Path(path).name} has too few households with an income and a weight.")
+    return pums
 
 
 def stratified(
@@ -43,12 +97,10 @@ def pumas(
 ) -> pd.DataFrame:
     """The `stratified` population of some states of a PUMS file, in order of state and PUMA.
 
-    The file has the columns ``STATE, PUMA, WGTP, HINCP``. A tract's id is its PUMA's GEOID.
+    The records of a public-use microdata area (PUMA) stand for the households of a tract, whose
+    id is the PUMA's GEOID. The file has the columns ``STATE, PUMA, WGTP, HINCP``.
     """
-    try:
-        records = pd.read_csv(path, usecols=["STATE", "PUMA", "WGTP", "HINCP"]).dropna()
-    except ValueError:
-        raise InputError(f"{path} needs the columns STATE, PUMA, WGTP and HINCP.") from None
+    records = _read_columns(path, "a PUMS file", ["STATE", "PUMA", "WGTP", "HINCP"]).dropna()
     records = records[(records["STATE"].isin(states or ()) | (not states)) & (records["WGTP"] > 0)]
-    ids = (100_000 * records["STATE"] + records["PUMA"]).map("{:07d}".format)
+    ids = (100_000 * records["STATE"] + records["PUMA"]).map("{:07.0f}".format)
     return stratified(ids, records["HINCP"], records["WGTP"], rate)

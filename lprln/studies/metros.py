@@ -1,8 +1,7 @@
 """The paper's study of the largest metros: from tract tables to fits, indices and regressions."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,47 +9,41 @@ from typing import Any
 import pandas as pd
 
 from lprln.api.fit import fit
+from lprln.api.segregation import segregation
 from lprln.census.geography import group_areas, read_delineation
 from lprln.census.tables import GROUPS, group_name
 from lprln.errors import InputError, check_choice, check_count, listing, warn
 from lprln.estimates import peers
-from lprln.indices import segregation
-from lprln.regression import read_variables, regress
+from lprln.regression import regress
+from lprln.regression.variables import read_variables
 from lprln.runtime.files import PathLike, fingerprint, output_folder, write_csv
 from lprln.runtime.protection import spare
 from lprln.runtime.steps import step
 from lprln.sources.reader import read
 
+_VARIABLE = ["area", "variable", "estimate", "se"]
 
-@dataclass
-class Inputs:
-    """The study's files, told apart by their headers."""
 
-    tables: list[Path] = field(default_factory=list)
-    metro_tables: list[Path] = field(default_factory=list)
-    delineations: list[Path] = field(default_factory=list)
-    covariates: dict[str, list[Path]] = field(default_factory=dict)
-
-    def add(self, path: Path) -> None:
-        """File one path, or all that a folder made by `lprln.fetch` holds."""
-        if path.is_dir():
-            self.tables.append(path)
-            self.metro_tables += path.glob("metros/")
-            for extra in (*path.glob("delineation*.csv"), *sorted(path.glob("covariates*.csv"))):
-                self.add(extra)
-            return
+def _kinds(paths: Iterable[Path]) -> Iterator[tuple[str, Path]]:
+    """What each of the study's files holds, by its header. Covariates are known by their group."""
+    for path in paths:
+        if path.is_dir():  # made by `lprln.fetch`
+            yield "tables", path
+            yield from (("metros", folder) for folder in path.glob("metros/"))
+            yield from _kinds(path.glob("delineation*.csv"))
+            yield from _kinds(sorted(path.glob("covariates*.csv")))
+            continue
         if not path.is_file():
             raise InputError(f"There is no file or folder {path}.")
         with path.open(encoding="utf-8-sig", errors="replace") as stream:
             head = stream.read(2000).lower().replace('"', "")
         if {"area", "variable", "estimate"} <= set(head.split("\n")[0].split(",")):
             suffix = path.stem.lower().removeprefix("covariates-")
-            group = suffix if suffix in GROUPS.values() else "all"
-            self.covariates.setdefault(group, []).append(path)
+            yield suffix if suffix in GROUPS.values() else "all", path
         elif re.search("(^|,)cbsa( code)?,", head, re.M) or path.name.lower().startswith("list1"):
-            self.delineations.append(path)
+            yield "delineations", path
         else:
-            self.tables.append(path)
+            yield "tables", path
 
 
 def metro_ginis(estimates: pd.DataFrame, counties: pd.Series, **options: Any) -> pd.DataFrame:
@@ -63,10 +56,9 @@ def metro_ginis(estimates: pd.DataFrame, counties: pd.Series, **options: Any) ->
     own = (estimates.geography == "metro") & estimates.area.isin(counties)
     parts = (estimates.geography == "county") & estimates.area.isin(counties.index)
     if not (own.any() or parts.any()):
-        return pd.DataFrame(columns=["area", "variable", "estimate", "se"])
-    fitted = fit(
-        estimates[(own if own.any() else parts) | (estimates.geography == "us")], **options
-    )
+        return pd.DataFrame(columns=_VARIABLE)
+    wanted = own if own.any() else parts
+    fitted = fit(estimates[wanted | (estimates.geography == "us")], **options)
     if not own.any():
         present = counties.index.isin(fitted.areas.area)
         if not present.all():
@@ -75,7 +67,7 @@ def metro_ginis(estimates: pd.DataFrame, counties: pd.Series, **options: Any) ->
         fitted = fitted.combine(counties[present], method="mixture")
     ginis = {area: draws.gini() for area, draws in fitted.distributions() if area != "US"}
     rows = [(area, "gini", gini.mean(), gini.std(ddof=1)) for area, gini in ginis.items()]
-    return pd.DataFrame(rows, columns=["area", "variable", "estimate", "se"])
+    return pd.DataFrame(rows, columns=_VARIABLE)
 
 
 def _largest(
@@ -164,35 +156,32 @@ def study(
     """
     check_choice("model", model, ("paper", "pooled", "prln"))
     check_count("top_metros", top_metros)
-    inputs = Inputs()
-    for file in files:
-        inputs.add(Path(file).expanduser())
-    if len(inputs.delineations) != 1:
-        found = listing(inputs.delineations) or "none"
+    inputs: dict[str, list[Path]] = {}
+    for kind, path in _kinds(Path(file).expanduser() for file in files):
+        inputs.setdefault(kind, []).append(path)
+    tables, own, lists = (inputs.pop(kind, []) for kind in ("tables", "metros", "delineations"))
+    if len(lists) != 1:
+        found = listing(lists) or "none"
         raise InputError(f"The study needs one delineation of metros among its files: got {found}.")
-    delineation = read_delineation(inputs.delineations[0]).drop_duplicates("county")
+    delineation = read_delineation(lists[0]).drop_duplicates("county").set_index("county")
     names = delineation.groupby("cbsa").name.first()
-    covariates = {group: read_variables(paths) for group, paths in inputs.covariates.items()}
+    covariates = {group: read_variables(paths)[_VARIABLE] for group, paths in inputs.items()}
     asked = groups.split(",") if groups else ["all", *covariates]
-    options = {"draws": draws, "seed": seed, "jobs": jobs, "scheduler": scheduler}
-    options["progress"] = progress
+    options = dict(draws=draws, seed=seed, jobs=jobs, scheduler=scheduler, progress=progress)
     folder = output_folder(output)
     written = (*folder.glob("covariates-*.csv"), *folder.glob("indices-*.csv"))
-    spare((*written, folder / "regression.csv"), files, *inputs.covariates.values())
+    spare((*written, folder / "regression.csv"), files, *inputs.values())
 
     counties, variables = None, {}
     for group in dict.fromkeys(group_name(name.strip()) for name in asked):
-        estimates = read(inputs.tables, group=group)
+        estimates = read(tables, group=group)
         if counties is None:
-            every = delineation.set_index("county").cbsa
-            counties = _largest(estimates, every, covariates.get("all"), top_metros)
-        larger = read(inputs.metro_tables, group=group) if inputs.metro_tables else estimates
+            counties = _largest(estimates, delineation.cbsa, covariates.get("all"), top_metros)
+        larger = read(own, group=group) if own else estimates
         key = fingerprint(estimates, larger, counties.to_dict(), model, draws, seed)
         steps = folder / "steps" / f"{group}-{key}"
-        indices = step(
-            steps / "indices.json",
-            partial(_indices, estimates, counties, folder / f"fit-{group}", model, options),
-        )
+        work = partial(_indices, estimates, counties, folder / f"fit-{group}", model, options)
+        indices = step(steps / "indices.json", work)
         write_csv(indices.assign(name=indices.area.map(names)), folder / f"indices-{group}.csv")
 
         given = [covariates[group]] if group in covariates else []
@@ -202,7 +191,7 @@ def study(
                 warn(f"No Gini for {group} households: add their county or metro income tables.")
             given.insert(0, ginis)
         known = read_variables(given)
-        known = known[known.area.isin(counties)]
+        known = known.loc[known.area.isin(counties), _VARIABLE]
         write_csv(known, folder / f"covariates-{group}.csv")
         variables[group] = [indices, known]
 

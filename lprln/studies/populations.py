@@ -4,96 +4,26 @@ A population is a DataFrame with one row a household and the columns ``tract``, 
 ``income``, ``weight`` (households for each one sampled) and ``stratum_sample_size``.
 """
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 from scipy.special import betaincinv, expit, ndtri
 
-from lprln.errors import InputError, check_count
+from lprln.errors import check_count
 from lprln.runtime.arrays import Array
 from lprln.runtime.files import PathLike
+from lprln.studies.households import read_population as read_population
+from lprln.studies.households import read_pums
 
 # The size of the paper's population, which is Boone County's.
 _TRACTS, _STRATA, _HOUSEHOLDS = 29, 106, 66_136
-_OPTIONAL = ("weight", "ADJINC", "ST", "PUMA")
 
 
 def _assemble(tract: Array, stratum: Array, income: Array, sample_sizes: Array) -> pd.DataFrame:
     """A population from each household's codes, counted from 0, and each stratum's sample size."""
     members = np.bincount(stratum, minlength=len(sample_sizes))
     sampled = np.clip(sample_sizes, 1, members).astype(int)[stratum]
-    return pd.DataFrame(
-        {
-            "tract": tract + 1,
-            "stratum": stratum + 1,
-            "income": income,
-            "weight": members[stratum] / sampled,
-            "stratum_sample_size": sampled,
-        }
-    )
-
-
-def _read_columns(path: PathLike, kind: str, needed: list[str]) -> pd.DataFrame:
-    name = Path(path).name
-    try:
-        table = pd.read_csv(path, dtype=str, usecols=lambda c: c in [*needed, *_OPTIONAL])
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-    except ValueError:
-        raise InputError(f"{name} is not a CSV file.") from None
-    if missing := [column for column in needed if column not in table]:
-        raise InputError(f"{name} is not {kind}: it lacks the columns {', '.join(missing)}.")
-    return table
-
-
-def read_population(path: PathLike) -> pd.DataFrame:
-    """Read a population from a CSV file. Without ``weight``, the strata's sizes give it."""
-    name = Path(path).name
-    needed = ["tract", "stratum", "income", "stratum_sample_size"]
-    table = _read_columns(path, "a population", needed)
-    if table.empty:
-        raise InputError(f"{name} has no households.")
-    table = table[[*needed, *table.columns.intersection(["weight"])]]
-    for column in table.columns[2:]:
-        table[column] = pd.to_numeric(table[column], errors="coerce").replace(
-            [np.inf, -np.inf], np.nan
-        )
-    if table.isna().any(axis=None):
-        row, where = np.argwhere(table.isna())[0]
-        raise InputError(f"Line {row + 2} of {name} has no usable {table.columns[where]}.")
-    sizes = table["stratum_sample_size"]
-    strata = sizes.groupby(table["stratum"])
-    members = strata.transform("size")
-    wrong = (sizes != strata.transform("first")) | (sizes % 1 != 0) | ~sizes.between(1, members)
-    if wrong.any():
-        raise InputError(
-            f"Stratum {table['stratum'][wrong].iloc[0]} of {name} needs one whole sample size, "
-            "between 1 and its number of households."
-        )
-    if "weight" not in table:
-        table["weight"] = members / sizes
-    if (table["weight"] <= 0).any():
-        raise InputError(f"{name} has weights that are not positive.")
-    return table.astype({"tract": "category", "stratum": "category", "stratum_sample_size": int})
-
-
-def read_pums(path: PathLike) -> pd.DataFrame:
-    """The ``puma``, ``weight`` and inflation-adjusted ``income`` of a PUMS file's households."""
-    table = _read_columns(path, "a PUMS household file", ["HINCP", "WGTP"])
-    numbers = table.apply(pd.to_numeric, errors="coerce")
-    pums = pd.DataFrame(
-        {
-            "puma": numbers.reindex(columns=["ST", "PUMA"]).fillna(0) @ [100_000, 1],
-            "weight": numbers["WGTP"],
-            "income": numbers["HINCP"] * numbers.get("ADJINC", 1e6) / 1e6,
-        }
-    )
-    # Vacant homes have no income, and group quarters have no weight.
-    pums = pums[np.isfinite(pums).all(axis=1) & (pums["weight"] > 0)]
-    if pums["income"].clip(lower=0).nunique() < 2:
-        raise InputError(f"{Path(path).name} has too few households with an income and a weight.")
-    return pums
+    households = pd.DataFrame({"tract": tract + 1, "stratum": stratum + 1, "income": income})
+    return households.assign(weight=members[stratum] / sampled, stratum_sample_size=sampled)
 
 
 def _apportion(total: int, proportions: Array) -> Array:
@@ -158,9 +88,7 @@ def paper_like(seed: int = 0, pums: PathLike | None = None) -> pd.DataFrame:
 
     tract_sizes = _apportion(_HOUSEHOLDS, rng.gamma(5, size=_TRACTS))
     counts = assign_strata(tract_sizes, _apportion(_HOUSEHOLDS, n * weights), rng)
-    tract, stratum = (
-        np.repeat(index.ravel(), counts.ravel()) for index in np.indices(counts.shape)
-    )
+    tract, stratum = np.indices(counts.shape).reshape(2, -1).repeat(counts.ravel(), axis=1)
     distance = _standardise(rng.exponential(size=_TRACTS))[tract]
     log_weight = _standardise(np.log(weights))[stratum]
 
@@ -193,9 +121,8 @@ def _two_strata(incomes: list[Array], sample_size: int, rng: np.random.Generator
     tract = np.repeat(np.arange(len(incomes)), [len(values) for values in incomes])
     stratum = 2 * tract + (rng.random(len(tract)) < 0.4)
     sizes = sample_size * rng.lognormal(-(0.25**2) / 2, 0.25, len(incomes))
-    return _assemble(
-        tract, stratum, np.concatenate(incomes), np.rint(np.outer(sizes, [3, 1]) / 4).ravel()
-    )
+    sample_sizes = np.rint(np.outer(sizes, [3, 1]) / 4).ravel()
+    return _assemble(tract, stratum, np.concatenate(incomes), sample_sizes)
 
 
 def _gb2(
@@ -204,9 +131,8 @@ def _gb2(
     """GB2 incomes, whose tails are powers with the indices `lower` and `upper`."""
     p, q = lower / peak, upper / peak
     middle = betaincinv(p, q, 0.5)
-    return median * (rng.gamma(p, size=size) / rng.gamma(q, size=size) * (1 / middle - 1)) ** (
-        1 / peak
-    )
+    ratio = rng.gamma(p, size=size) / rng.gamma(q, size=size)
+    return median * (ratio * (1 / middle - 1)) ** (1 / peak)
 
 
 def city(tracts: int, *, sample_size: int = 100, seed: int = 0) -> pd.DataFrame:

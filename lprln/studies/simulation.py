@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterable, Mapping
 from functools import partial
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -11,23 +12,14 @@ import pandas as pd
 from lprln import __version__
 from lprln.errors import LprlnWarning, check_count, warn
 from lprln.questions.vocabulary import parse
-from lprln.runtime.arrays import Array
 from lprln.runtime.files import PathLike, fingerprint, output_folder, write_csv, write_json
 from lprln.runtime.parallel import progress_bar, run_tasks
 from lprln.runtime.steps import load_step, save_step
-from lprln.studies.estimators import (
-    METRICS,
-    ROWS,
-    Estimator,
-    align,
-    check_models,
-    covers,
-    losses,
-    predict,
-)
+from lprln.studies.estimators import METRICS, Estimator, check_models, covers, losses, predict
 from lprln.studies.survey import STATISTICS, survey, truth
 
-MEASURES = (*METRICS, "coverage", "coverage_prln", "coverage_poorest", "coverage_richest", "bias")
+MEASURES = [*METRICS, "coverage", "coverage_prln", "coverage_poorest", "coverage_richest", "bias"]
+_KEYS = ["estimator", "statistic"]
 _SCORED = [parse(name, {}) for name in STATISTICS]
 
 
@@ -39,78 +31,43 @@ def replicate(
     return *survey(population, rng), int(rng.integers(2**31))
 
 
-def _average(terms: Array) -> tuple[Array, Array]:
-    return np.nansum(terms, axis=0), (~np.isnan(terms)).sum(axis=0)
-
-
-def _score(predicted: Array, direct: Array, prln: Array, true: Array) -> Array:
-    """Every measure as a numerator and a denominator, summed over tracts.
-
-    The inputs have a row a tract and a column a statistic, and `predicted` stacks the estimate
-    and its limits. The result has the shape (measures, 2, statistics).
-    """
-    estimate, lower, upper = predicted
-    # An estimator is compared with the direct estimate on the tracts where both exist.
-    both = np.where(np.isnan(estimate) | np.isnan(direct), np.nan, true)
-    own, baseline = losses(estimate, both), losses(direct, both)
-    covered = covers(lower, upper, true)
-    by_median = np.argsort(true[:, STATISTICS.index("p50")], kind="stable")
-    tenth = -(-len(true) // 10)
-    return np.array(
-        [
-            *([np.nansum(own[name], 0), np.nansum(baseline[name], 0)] for name in METRICS),
-            _average(covered),
-            _average(covers(lower, upper, prln)),
-            _average(covered[by_median[:tenth]]),
-            _average(covered[by_median[-tenth:]]),
-            _average(own["bias"]),
-        ]
-    )
-
-
-def _run(
-    sample: tuple[pd.DataFrame, pd.DataFrame, int],
-    true: pd.DataFrame,
-    models: tuple[str, ...],
-    extra: Mapping[str, Estimator],
-    draws: int,
-    shape: str | None,
+def _score(
+    sample: tuple[pd.DataFrame, pd.DataFrame, int], true: pd.DataFrame, **options: Any
 ) -> pd.DataFrame:
-    """One replication, as a row of every estimator's ``scores`` and the fits ``unconverged``."""
+    """One replication: each measure's numerator and, as ``base_``, its denominator.
+
+    Both are sums over tracts, with a row for each estimator and statistic.
+    """
     estimates, direct, seed = sample
-    tables: dict[str, pd.DataFrame] = {}
-    unconverged = 0
-    for model in models:
-        options = {"seed": seed, "jobs": 1, "shape": shape if model == "pooled" else None}
-        rows, count = predict(model, estimates, _SCORED, draws=draws, **options)
-        tables |= rows
-        unconverged += count
-    tables |= {name: estimator(estimates.copy()) for name, estimator in extra.items()}
-    cells = pd.MultiIndex.from_product([true.index, STATISTICS])
-    predicted = {name: align(rows, cells).reshape(3, *true.shape) for name, rows in tables.items()}
-    prln = predicted["prln"][0] if "prln" in predicted else np.full(true.shape, np.nan)
-    known = direct[list(STATISTICS)].to_numpy(), prln, true.to_numpy()
-    scores = [_score(values, *known).tolist() for values in predicted.values()]
-    return pd.DataFrame({"scores": [scores], "unconverged": unconverged})
+    cells = pd.MultiIndex.from_product([true.index, STATISTICS], names=["area", "statistic"])
+    known = {"true": np.ravel(true), "direct": np.ravel(direct[list(STATISTICS)])}
+    cells = pd.DataFrame(known, cells).reset_index()
+    rows, unconverged = predict(cells, _SCORED, estimates, seed=seed, jobs=1, **options)
+    prln = rows.estimate.where(rows.estimator == "prln").groupby([rows.area, rows.statistic])
+    by_median, tenth = true["p50"].sort_values(kind="stable").index, ceil(len(true) / 10)
+
+    # An estimator is compared with the direct estimate on the tracts where both exist.
+    both = rows.true.where(rows.estimate.notna() & rows.direct.notna())
+    terms = losses(rows.estimate, both).assign(coverage=covers(rows.lower, rows.upper, rows.true))
+    terms["coverage_prln"] = covers(rows.lower, rows.upper, prln.transform("first"))
+    terms["coverage_poorest"] = terms.coverage.where(rows.area.isin(by_median[:tenth]))
+    terms["coverage_richest"] = terms.coverage.where(rows.area.isin(by_median[-tenth:]))
+    bases = terms.notna().assign(**losses(rows.direct, both)[METRICS])
+    parts = pd.concat([rows[_KEYS], terms, bases.add_prefix("base_")], axis=1)
+    return parts.groupby(_KEYS, sort=False).sum().reset_index().assign(unconverged=unconverged)
 
 
-def _tabulate(scores: Array, estimators: list[str]) -> pd.DataFrame:
+def _tabulate(scores: pd.DataFrame) -> pd.DataFrame:
     """Ratios of sums over replications, with Monte Carlo errors by the delta method."""
-    above, below = np.moveaxis(scores, 3, 0)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        ratios = above.sum(axis=0) / below.sum(axis=0)
-        variances = ((above - ratios * below) ** 2).sum(axis=0) / (len(scores) - 1) / len(scores)
-        errors = np.sqrt(variances) / below.mean(axis=0) * (1 if len(scores) > 1 else np.nan)
-        values, margins = {}, {}
-        for k, measure in enumerate(MEASURES):
-            value, error = ratios[:, k].ravel(), errors[:, k].ravel()
-            if measure.startswith("rms"):
-                value, error = np.sqrt(value), error / (2 * np.sqrt(value))
-            if measure in METRICS:
-                value, error = 100 * (value - 1), 100 * error
-            values[measure], margins[f"{measure}_se"] = value, error
-    index = pd.MultiIndex.from_product([estimators, STATISTICS], names=["estimator", "statistic"])
-    return pd.DataFrame(values | margins, index=index).reset_index()
+    above = scores.set_index(_KEYS)[MEASURES]
+    below = pd.DataFrame({name: scores[f"base_{name}"].array for name in MEASURES}, above.index)
+    base = below.groupby(_KEYS, sort=False).mean()
+    ratios = above.groupby(_KEYS, sort=False).mean() / base
+    errors = (above - ratios.reindex(above.index) * below).groupby(_KEYS, sort=False).sem() / base
+    ratios[["rmse", "rmspe"]] **= 0.5
+    errors[["rmse", "rmspe"]] /= 2 * ratios[["rmse", "rmspe"]]
+    ratios[METRICS], errors[METRICS] = 100 * (ratios[METRICS] - 1), 100 * errors[METRICS]
+    return ratios.join(errors.add_suffix("_se")).reset_index()
 
 
 def simulate(
@@ -178,29 +135,22 @@ def simulate(
     todo = [number for number in range(replications) if number not in done]
     # Sampling here, not in the workers, saves sending each of them the whole population.
     samples = (replicate(population, seed, number) for number in todo)
-    work = partial(_run, true=true, models=models, extra=extra, draws=draws, shape=shape)
+    pooled = {"shape": shape}
+    work = partial(_score, true=true, models=models, extra=extra, draws=draws, pooled=pooled)
     with (
-        warnings.catch_warnings(),
-        progress_bar(
-            replications, "Simulating", "surveys", progress, replications - len(todo)
-        ) as bar,
+        warnings.catch_warnings(action="ignore", category=LprlnWarning),  # said once, below
+        progress_bar(replications, "Simulating", "surveys", progress, len(done)) as bar,
     ):
-        warnings.simplefilter("ignore", LprlnWarning)  # said once below, not in every replication
         for result, number in zip(run_tasks(work, samples, jobs, scheduler), todo, strict=True):
             done[number] = save_step(store / f"{number}.json", result) if store else result
             bar.update()
 
-    scores, counts = zip(*(done[n].to_numpy()[0] for n in range(replications)), strict=True)
-    table = _tabulate(np.array(scores), [*(row for name in models for row in ROWS[name]), *extra])
-    facts = {
-        "replications": replications,
-        "tracts": len(true),
-        "households": len(population),
-        "unconverged": int(sum(counts)),
-    }
-    table.attrs = settings | facts
-    if sum(counts):
-        warn(f"{sum(counts):,} fits of a tract did not converge; they are scored with the rest.")
+    table = _tabulate(pd.concat(done[number] for number in range(replications)))
+    unconverged = sum(int(scores["unconverged"].iat[0]) for scores in done.values())
+    sizes = {"replications": replications, "tracts": len(true), "households": len(population)}
+    table.attrs = settings | sizes | {"unconverged": unconverged}
+    if unconverged:
+        warn(f"{unconverged:,} fits of a tract did not converge; they are scored with the rest.")
     if nonpositive := int((true <= 0).sum(axis=None)):
         warn(f"Percentage errors leave out {nonpositive:,} true values that are not positive.")
     if folder:

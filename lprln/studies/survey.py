@@ -186,18 +186,13 @@ def survey(
     stand_in = np.where(np.array(statistic) == "bin", empty[:, None], np.nan)
     errors = np.where(errors[:, column] <= 1e-9, stand_in, errors[:, column])
 
-    ids = areas.repeat(len(column) + 1)
-    estimates = pd.DataFrame(
-        {
-            "area": ids,
-            "statistic": np.tile(["households", *statistic], len(areas)),
-            "from": np.tile([np.nan, *low], len(areas)),
-            "to": np.tile([np.nan, *high], len(areas)),
-            "estimate": _as_printed(np.column_stack([households, values[:, column]])),
-            "moe": _as_printed(Z90 * np.pad(errors, ((0, 0), (1, 0)))),
-            "name": "Synthetic tract " + ids,
-            "geography": "tract",
-            "note": "",
-        }
+    kinds = [("households", np.nan, np.nan), *zip(statistic, low, high, strict=True)]
+    labels = [(area, *kind) for area in areas for kind in kinds]
+    estimates = pd.DataFrame(labels, columns=["area", "statistic", "from", "to"]).assign(
+        estimate=_as_printed(np.column_stack([households, values[:, column]])),
+        moe=_as_printed(Z90 * np.pad(errors, ((0, 0), (1, 0)))),
+        name=lambda table: "Synthetic tract " + table["area"],
+        geography="tract",
+        note="",
     )
     return estimates, pd.DataFrame(values[:, : len(_COLUMNS)], index=areas, columns=_COLUMNS)

@@ -2,14 +2,13 @@
 
 import contextlib
 import json
+import random
 import warnings
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import lprln
 from lprln.cli import main
@@ -265,30 +264,23 @@ SPELLINGS = [
 ]
 
 
-@settings(max_examples=120)
-@given(
-    edges=st.lists(st.integers(5, 400), min_size=3, max_size=9, unique=True).map(sorted),
-    spelling=st.sampled_from(SPELLINGS),
-    shape=st.sampled_from(["wide", "long", "areas in columns"]),
-    separator=st.sampled_from(",;\t"),
-    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]),
-    seed=st.integers(0, 99),
-)
-def test_one_table_in_every_shape_and_spelling(
-    tmp_path_factory, edges, spelling, shape, separator, encoding, seed
-):
-    edges, (first, between, last) = [1000 * edge for edge in edges], spelling
+@pytest.mark.parametrize("spelling", range(len(SPELLINGS)))
+@pytest.mark.parametrize("shape", ["wide", "long", "areas in columns"])
+@pytest.mark.parametrize("separator", ",;\t")
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_one_table_in_every_shape_and_spelling(tmp_path, spelling, shape, separator, encoding):
+    rng = random.Random(f"{spelling} {shape} {separator} {encoding}")
+    edges = [1000 * edge for edge in sorted(rng.sample(range(5, 401), rng.randint(3, 9)))]
+    first, between, last = SPELLINGS[spelling]
     names = [first.format(edges[0]), *map(between, edges, edges[1:]), last.format(edges[-1])]
     areas = ["Uptown", "Docks", "Old Mill"]
-    counts = pd.DataFrame(
-        np.random.default_rng(seed).integers(40, 900, (3, len(names))), areas, names
-    )
+    counts = pd.DataFrame([[rng.randrange(40, 900) for _ in names] for _ in areas], areas, names)
     frame = {
         "wide": counts.reset_index(names="Neighborhood"),
         "long": counts.stack().rename_axis(["Name", "Bracket"]).reset_index(name="Households"),
         "areas in columns": counts.T.reset_index(names="Income"),
     }[shape]
-    path = tmp_path_factory.mktemp("table") / "mine.csv"
+    path = tmp_path / "mine.csv"
     frame.to_csv(path, sep=separator, encoding=encoding, index=False)
     table = lprln.read(path)
     assert list(table["area"].unique()) == areas
@@ -300,62 +292,40 @@ WORDS = [*LABELS[:3], LABELS[-1], *IDS, *ids("B19001")[:3], "B19013_001E", "B190
 WORDS += ["area", "statistic", "estimate", "moe", "bin", "from", "to", "Label", "variable", "year"]
 WORDS += ["GEOID", "NAME", "state", "tract", "Total", "Median", "Estimate", "a!!b", "0", "12", "-5"]
 WORDS += ["1,5", "2019", "1e999", "nan", "Under 10k", "10k+", "No income", "GISJOIN", "p90", "mean"]
-CELLS = st.sampled_from(WORDS) | st.text(max_size=6)
+PIECES = ["$", "k", " to ", "-", "under ", "+", "(", ")", ".", ",", "0", "9", "15", " ", "p", "%"]
+GRIDS = [wide(ids("B19001")), wide(["Total", *LABELS])]
+GRIDS += [rows for rows, _ in specimens.LAYOUTS.values()]
 
 
-@settings(max_examples=600)
-@given(
-    st.lists(
-        st.sampled_from(
-            [
-                "$",
-                "k",
-                " to ",
-                "-",
-                "under ",
-                "+",
-                "(",
-                ")",
-                ".",
-                ",",
-                "0",
-                "9",
-                "15",
-                " ",
-                "p",
-                "%",
-            ]
-        )
-        | st.text(max_size=3)
-    )
-)
-def test_fuzzed_labels_mean_a_range_or_nothing(pieces):
-    found = labels.parse("".join(pieces))
-    if found and found.item.statistic == "bin" and found.item.high is not None:
-        assert found.item.low <= found.item.high
+def fuzz(rng, words, longest):
+    """One of some words, or as often any short text: ASCII, Latin, or of any script."""
+    last = rng.choice([0x7F, 0x2FF, 0xD7FF])
+    text = "".join(chr(rng.randint(0, last)) for _ in range(rng.randint(0, longest)))
+    return rng.choice([rng.choice(words), text])
 
 
-@settings(max_examples=300)
-@given(
-    st.sampled_from(
-        [
-            wide(ids("B19001")),
-            wide(["Total", *LABELS]),
-            *(rows for rows, _ in specimens.LAYOUTS.values()),
-        ]
-    ),
-    st.lists(st.tuples(st.integers(0, 4), st.integers(0, 6), CELLS), min_size=1, max_size=8),
-    st.integers(2, 40),
-)
-def test_fuzzed_grids_are_read_or_refused(tmp_path_factory, rows, edits, width):
-    rows = [list(row[:width]) for row in rows]
-    for line, column, cell in edits:
-        row = rows[line % len(rows)]
-        row[column % len(row)] = cell
-    text = to_csv(rows)
-    path = tmp_path_factory.mktemp("fuzz") / "mine.csv"
-    path.write_text(text, encoding="utf-8", errors="replace")
-    for source in path, pd.DataFrame(rows[1:], columns=rows[0]):
-        quiet = warnings.catch_warnings(action="ignore", category=lprln.LprlnWarning)
-        with quiet, contextlib.suppress(lprln.InputError):
-            assert len(lprln.read(source)) > 0
+def test_fuzzed_labels_mean_a_range_or_nothing():
+    rng, ranges = random.Random(0), 0
+    for _ in range(5000):
+        pieces = [fuzz(rng, PIECES, 3), *rng.choices(PIECES, k=rng.randint(0, 7))]
+        found = labels.parse("".join(rng.sample(pieces, len(pieces))))
+        if found and found.item.statistic == "bin" and found.item.high is not None:
+            assert found.item.low <= found.item.high, pieces
+            ranges += 1
+    assert ranges > 10
+
+
+@pytest.mark.parametrize("grid", range(len(GRIDS)))
+def test_fuzzed_grids_are_read_or_refused(tmp_path, grid):
+    rng, path = random.Random(grid), tmp_path / "mine.csv"
+    for _ in range(22):
+        width = rng.randint(2, 40)
+        rows = [list(row[:width]) for row in GRIDS[grid]]
+        for _ in range(rng.randint(1, 8)):
+            row = rng.choice(rows[:5])
+            row[rng.randrange(min(len(row), 7))] = fuzz(rng, WORDS, 6)
+        path.write_text(to_csv(rows), encoding="utf-8")
+        for source in path, pd.DataFrame(rows[1:], columns=rows[0]):
+            quiet = warnings.catch_warnings(action="ignore", category=lprln.LprlnWarning)
+            with quiet, contextlib.suppress(lprln.InputError):
+                assert len(lprln.read(source)) > 0

@@ -47,7 +47,7 @@ def test_bad_files_get_one_sentence_and_no_output(tmp_path, capsys, content):
 def test_help_imports_nothing_heavy():
     code = "import sys; from lprln.cli import parser; parser(); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert "lprln.cli.fit" in loaded
+    assert "lprln.cli.fits" in loaded
     assert not {"numpy", "pandas", "numba"} & set(loaded)
 
 

@@ -92,3 +92,10 @@ def test_all_questions_describe_the_same_households():
     p10, p12, p15 = (ours.quantile([level])[:, 0] for level in (0.1, 0.125, 0.15))
     assert ((p10 <= p12) & (p12 <= p15)).all()
     assert (ours.cdf([30]) <= ours.cdf([30.1])).all()
+
+
+def test_losses_count_in_a_finite_populations_mean_square():
+    draws = Distribution([-100, 0, 50, 100], np.tile([0.1, 0.5, 0.4], (200, 1)), -1)
+    households = FinitePopulation(draws, np.full(200, 2000), np.random.default_rng(0))
+    expected = (0.1 * 100**2 + 0.5 * 50**2 + 0.4 * (50**2 + 50 * 100 + 100**2)) / 3
+    assert households.moment(2).mean() == pytest.approx(expected, rel=0.01)

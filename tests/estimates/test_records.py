@@ -93,3 +93,9 @@ def test_peers_are_the_small_areas_or_else_the_commonest():
         False,
     ]
     assert list(peers(pd.Series(["state", "state", "metro", "us"]))) == [True, True, False, False]
+
+
+def test_the_mean_of_the_only_bin_with_incomes_is_not_the_areas():
+    rows = [("bin", 0, 0, 0.5, 0), ("bin", 0, 200, 0.5, 0), ("mean", 0, 200, 4, 0)]
+    area = one_area(HOUSEHOLDS, *rows)
+    assert not len(area.mean) and list(area.bin_means[:, 2]) == [4]

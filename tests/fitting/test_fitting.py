@@ -6,6 +6,7 @@ import pytest
 
 import lprln
 from lprln.estimates import KINDS
+from lprln.fitting import run
 from lprln.models import paper, stan_bridge
 
 
@@ -96,3 +97,17 @@ def test_new_york_converges(data):
     areas = lprln.fit(data / "tracts/nyc-2018/ACSST5Y2018.S1901-Data.csv").areas
     assert len(areas) == 2167
     assert (areas[areas["households"] >= 100]["status"] == "ok").mean() >= 0.995
+
+
+@pytest.mark.parametrize("model", ["prln", "pooled"])
+def test_each_area_is_checked_once(county, monkeypatch, model):
+    seen, areas = [], run.areas
+
+    def counted(*given):
+        for area in areas(*given):
+            seen.append(area.id)
+            yield area
+
+    monkeypatch.setattr(run, "areas", counted)
+    lprln.fit(county, model, jobs=1)
+    assert seen[1:] == list(county["area"].unique())  # the first shows that the fit can start

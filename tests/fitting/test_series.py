@@ -6,7 +6,7 @@ import pytest
 
 import lprln
 from lprln.cli import main
-from lprln.fitting import series
+from lprln.fitting import driver, releases
 from lprln.studies.populations import city
 from lprln.studies.survey import survey
 
@@ -108,18 +108,18 @@ def test_full_counts_pass_through():
 
 
 def test_saved_resumed_and_in_memory_are_the_same(fits, tmp_path, monkeypatch):
-    fit_members, calls = series.fit_members, []
+    fit_batch, calls = driver._fit_batch, []
 
-    def interrupted(task):
+    def interrupted(*task):
         calls.append(task)
         if len(calls) == 6:
             raise KeyboardInterrupt
-        return fit_members(task)
+        return fit_batch(*task)
 
     folders = [str(tmp_path / name) for name in "ab"]
     for fit, folder in zip(fits, folders, strict=True):
         fit.save(folder)
-    monkeypatch.setattr(series, "fit_members", interrupted)
+    monkeypatch.setattr(driver, "_fit_batch", interrupted)
     command = ["series", *folders, "-o", str(tmp_path / "both"), "--jobs", "1", "-q"]
     assert [main(command), main(command)] == [130, 0]
     assert len(calls) == 12 + 1
@@ -173,7 +173,7 @@ def test_a_mixture_is_refused_though_one_group_has_estimates(fits):
 def test_one_level_under_two_names_is_one_pool():
     later = points(2019, lambda table: table.query("area != '1'").assign(geography="ward"))
     given = [points(2014, lambda table: table.assign(geography="tract")), later]
-    levels = series.releases.levels([fit._stored for fit in given])
+    levels = releases.levels([fit._stored for fit in given])
     assert levels == dict.fromkeys("1234", "ward")
 
 

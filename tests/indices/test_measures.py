@@ -129,3 +129,18 @@ def test_a_limit_in_thousands_is_questioned_at_the_callers_line(fit):
 def test_one_group_has_no_part_between(fit):
     with pytest.raises(InputError, match="all in one group"):
         lprln.segregation(fit, "county", within="state")
+
+
+def test_a_series_gives_each_period(estimates, tmp_path):
+    fits = [lprln.fit(lprln.read(estimates, year=year), "prln") for year in (2014, 2019)]
+    years = lprln.series(fits, jobs=1, output=tmp_path)
+    found = lprln.segregation(tmp_path, indices="h_r,isolation_30000", jobs=1)
+    assert list(found.columns[:3]) == ["area", "year", "variable"]
+    assert found.note.str.contains("each period's own prices").all()
+    for year, own in found.groupby("year"):
+        assert list(own.estimate) == list(values(years[year], indices="h_r,isolation_30000"))
+
+
+def test_indices_may_be_named_in_an_array(estimates):
+    fit = lprln.fit(estimates, "prln", jobs=1)
+    assert list(values(fit, indices=np.array(["d", "h_r"]), jobs=1).index) == ["d", "h_r"]

@@ -67,7 +67,8 @@ def test_a_site_times_a_prior_is_the_normal_that_scipy_gives():
     check(fit, lambda z: mean + root @ z, TERMS, np.zeros(TERMS), np.diag(WIDE_SD**2))
 
     eigenvalues, axes = np.linalg.eigh(curvature)
-    own = loadings @ axes, 0.3, seen @ curvature @ axes, eigenvalues, np.empty((3, 3)), np.empty(3)
+    site = seen @ curvature @ axes, eigenvalues
+    own = loadings @ axes, 0.3, site, np.empty((3, 3)), np.empty(3)
 
     def draw(normals):
         gaussian.place(*own, normals, theta := np.empty(TERMS))

@@ -66,3 +66,12 @@ def test_map_colours_each_polygon_by_its_own_area(county_fit):
     assert list(width.collections[0].get_array()) == list((rows["upper"] - rows["lower"])[:7])
     with pytest.raises(lprln.InputError, match="No property"):
         plots.choropleth(county_fit, "p50", squares(["elsewhere"]))
+
+
+def test_a_path_across_a_redrawing_says_so(county):
+    later = county[county["area"] != county["area"].iat[-1]]
+    fits = [lprln.fit(lprln.read(t, year=y), "prln") for t, y in ((county, 2018), (later, 2023))]
+    with pytest.warns(lprln.LprlnWarning):
+        years = lprln.series(fits, jobs=1)
+    with pytest.warns(lprln.LprlnWarning, match="Tracts were redrawn in 2020"):
+        assert "boundaries may differ" in plots.path(years, FIRST).get_title()

@@ -10,8 +10,7 @@ import pytest
 
 import lprln
 from lprln.cli import main
-from lprln.questions import ranks
-from lprln.questions.answers import answer
+from lprln.questions import answers
 from lprln.questions.vocabulary import parse
 
 pytestmark = pytest.mark.filterwarnings("ignore::lprln.LprlnWarning")
@@ -38,9 +37,9 @@ def series(apart, city):
     return city.parent / "series"
 
 
-def draws(fit, name, *how):
-    stored = fit._stored
-    return answer(stored, stored.select(None), [parse(name, {})], *how).values[:, 0]
+def draws(fit, name, stream="table", turnover=1):
+    question = answers.Question(fit._stored, fit._stored.select(None), [parse(name, {})])
+    return question._replace(stream=stream, turnover=turnover).draws()[:, 0]
 
 
 def rank_interval(values):
@@ -55,9 +54,9 @@ def said(*arguments, **options):
     return " ".join(str(one.message) for one in caught)
 
 
-@pytest.mark.parametrize("held", [ranks._HELD, 48 * 1000, 48 * 500])
+@pytest.mark.parametrize("held", [answers._HELD, 48 * 1000, 48 * 500])
 def test_ranks_count_the_higher_areas_in_each_draw(apart, monkeypatch, held):
-    monkeypatch.setattr(ranks, "_HELD", held)
+    monkeypatch.setattr(answers, "_HELD", held)
     found = apart[0].table("p50,gini", rank=True)
     for name, own in found.groupby("statistic"):
         assert own["rank"].tolist() == own["estimate"].rank(ascending=False).tolist()
@@ -122,7 +121,7 @@ def test_from_the_shell(series, capsys):
         return pd.read_csv(io.StringIO(out), dtype={"area": str}), err
 
     found, err = run("compare", series, "--percent", "--rank")
-    assert list(found)[-3:] == ranks.COLUMNS
+    assert list(found)[-3:] == ["rank", "rank_lower", "rank_upper"]
     assert "wrong sign" in err
     assert "chance" not in err
     found, _ = run("table", series)
@@ -167,3 +166,15 @@ def test_a_path_is_in_constant_prices_and_a_map_greys_the_unsure(series, city):
     assert shapes.norm(0) == 0.5
     assert shapes.get_array().count() == found.attrs["flagged"]["p50"]
     plt.close("all")
+
+
+def test_a_series_across_a_redrawing_says_so_in_every_table(apart, city, tmp_path, capsys):
+    fewer = lprln.read(city / "ACSST5Y2023.S1901-Data.csv").query("area < '99001001300'")
+    earlier = apart[0].estimates.query("area < '99001001200'")
+    fits = [lprln.fit(table, "pooled", keep=100, jobs=1) for table in (earlier, fewer)]
+    lprln.series(fits, output=tmp_path, jobs=1)
+    for command in ["table"], ["draws", "--draws", "2"]:
+        assert main([*command, str(tmp_path), "--statistic", "p50"]) == 0
+        out, err = capsys.readouterr()
+        assert "Tracts were redrawn in 2020" in err
+        assert pd.read_csv(io.StringIO(out))["note"].str.contains("boundaries may differ").all()

@@ -90,3 +90,35 @@ def test_a_city_is_not_ranked_among_its_tracts(county):
     fits = [fitted(county.assign(geography=levels), year, model="prln") for year in (2010, 2015)]
     for found in (lprln.compare(*fits, "p50", rank=True), fits[0].table("p50", rank=True)):
         assert list(found["area"][found["rank"].isna()]) == ["99001000100"]
+
+
+def test_full_counts_are_not_flagged_by_chance(county, tmp_path, capsys):
+    bins = county[county["statistic"].isin(["bin", "households"]) & (county["area"] < "990010003")]
+    for year in (2010, 2015):
+        fitted(bins, year, model="pooled", full_count=True, output=tmp_path / str(year), jobs=1)
+    folders = [str(tmp_path / year) for year in ("2010", "2015")]
+    assert lprln.compare(*folders, "p50").attrs["by_chance"] == 0
+    assert main(["compare", *folders]) == 0
+    assert "chance" not in capsys.readouterr().err
+
+
+def test_shares_that_differ_are_not_the_same_estimates_though_both_add_up_to_one():
+    bins = pd.DataFrame({"from": [0, 2e4, 5e4, 9e4], "to": [2e4, 5e4, 9e4, None], "moe": 0.04})
+    bins = bins.assign(area="a", statistic="bin")
+    mixes = [0.125, 0.25, 0.375, 0.25], [0.25, 0.375, 0.25, 0.125]
+    fits = [fitted(bins.assign(estimate=shares), 2015, jobs=1) for shares in mixes]
+    assert "same estimates" not in lprln.compare(*fits, "p50").to_csv()
+
+
+def test_full_counts_share_no_sample_however_they_were_declared(county):
+    bins = county[county["statistic"].isin(["bin", "households"]) & (county["area"] < "990010003")]
+    options = {"model": "pooled", "draws": 100, "jobs": 1}
+    counted = [fitted(bins.assign(moe=0.0), year, **options) for year in (2014, 2015)]
+    surveyed = fitted(bins, 2013, model="prln")
+    for pair in counted, (surveyed, counted[1]), (counted[1], surveyed):
+        assert "overlap" not in lprln.compare(*pair, "p50").to_csv()
+
+
+def test_statistics_may_come_from_a_generator(county):
+    fits = [fitted(county, year, model="prln") for year in (2010, 2015)]
+    assert set(lprln.compare(*fits, iter(["p25"]))["statistic"]) == {"p25"}

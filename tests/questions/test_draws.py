@@ -7,7 +7,7 @@ import pytest
 import lprln
 from lprln import InputError, LprlnWarning
 from lprln.cli import main
-from lprln.questions import draws, samples
+from lprln.questions import samples
 
 pytestmark = pytest.mark.filterwarnings("ignore::lprln.LprlnWarning")
 
@@ -55,7 +55,7 @@ def test_quantiles_of_the_draws_are_the_tables_intervals(fit):
 def test_a_draw_does_not_depend_on_what_else_is_asked(fit, monkeypatch):
     area = fit.areas.area[3]
     every = by_draw(fit.draws("gini,p50", draws=50))
-    monkeypatch.setattr(draws, "ROWS", 7)
+    monkeypatch.setattr("lprln.questions.table.ROWS", 7)
     assert by_draw(fit.draws("p50", draws=20, areas=area))["p50", area].equals(
         every["p50", area][:20]
     )
@@ -100,7 +100,7 @@ def undated(table):
 @pytest.mark.parametrize("suffix", READERS)
 def test_each_format_holds_the_same_draws(fit, tmp_path, monkeypatch, suffix):
     pytest.importorskip("pyarrow")
-    monkeypatch.setattr(draws, "ROWS", 50)
+    monkeypatch.setattr("lprln.questions.table.ROWS", 50)
     path = tmp_path / f"out.{suffix}"
     assert fit.draws("p50,mld", draws=9, output=path) is None
     expected = fit.draws("p50,mld", draws=9)
@@ -190,3 +190,18 @@ def test_records_with_two_columns_of_one_name_are_refused(fit, tmp_path, suffix)
     records = pd.DataFrame([["01001000100", 1, 2]], columns=["tract", "x", "x"])
     with pytest.raises(InputError, match="two columns named 'x'"):
         fit.sample(records=records, id="tract", output=tmp_path / f"out.{suffix}")
+
+
+def test_a_function_of_a_full_count_sees_no_income_as_zero():
+    bins = pd.DataFrame({"from": [0, 0, 1e4, 3e4], "to": [0, 1e4, 3e4, np.nan]})
+    bins = bins.assign(area="a", statistic="bin", estimate=[101, 302, 403, 194])
+    fit = lprln.fit(bins, "pooled", full_count=True, draws=20, jobs=1)
+    found = fit.predict(lambda incomes: np.mean(incomes == 0), jobs=1)
+    assert found["estimate"].item() == pytest.approx(0.101, abs=0.002)
+
+
+def test_no_areas_have_no_draws(estimates):
+    fit = lprln.fit(estimates, "prln", jobs=1)
+    for ask in fit.draws, fit.sample:
+        with pytest.raises(InputError, match="at least one area"):
+            ask(areas=[])

@@ -164,3 +164,9 @@ def test_a_workbook_whose_date_is_padded_as_huds_is(fit, tmp_path, capsys):
     fit.save(tmp_path / "fit")
     assert main(["table", str(tmp_path / "fit"), "--below", str(padded)]) == 0
     assert "cdf_low" in capsys.readouterr().out
+
+
+def test_small_amounts_are_not_household_sizes():
+    found = fitted(TRACTS, scale=1e-4).table(below=[3, 5, 7])
+    assert "note" not in found
+    assert found["estimate"][:2].tolist() == pytest.approx([0.23, 0.46])

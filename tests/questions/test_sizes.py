@@ -13,7 +13,7 @@ import lprln
 from lprln.census.sizes import size_by_rank
 from lprln.cli import main
 from lprln.density.population import Population
-from lprln.questions.joint import PERSONS, Sizes
+from lprln.questions.joint import PERSONS, Joint, Sizes
 
 pytestmark = pytest.mark.filterwarnings("ignore::lprln.LprlnWarning")
 
@@ -102,9 +102,8 @@ def test_the_delta_method_agrees_with_raking_every_draw():
         strength = table ** (0.2 * rng.standard_normal())
         own = raked(rng.gamma(800 * cells + 1e-3) * strength + 1e-30, rng.dirichlet(150 * mix))
         slow.append((own * inside).sum(axis=0) @ PERSONS / (own.sum(axis=0) @ PERSONS))
-    known = pd.DataFrame([mix], ["a"]), pd.Series([1 / 150]), pd.DataFrame([mix * np.nan])
-    sizes = Sizes.raked(table, True, *known)._replace(persons=True)
-    fast = sizes.joint("a", Population(one), 0, "").below(LOW)[0]
+    sizes = Sizes(table, True, pd.DataFrame([mix], ["a"]), np.array([1 / 150]), np.nan * mix[None])
+    fast = Joint(sizes, "a", Population(one), True, 0, "").below(LOW)[0]
     assert fast.std() == pytest.approx(np.std(slow), rel=0.12)
 
 
@@ -254,7 +253,14 @@ def test_names_of_limits_by_size(fit, name):
     assert set(found["statistic"]) == {"cdf_l80"}
     assert np.allclose(found["estimate"], ask(fit, sheet())["estimate"])
     with pytest.warns(lprln.LprlnWarning, match="--sizes"):
-        assert fit.table(below=limits)["statistic"].nunique() >= 8
+        found = fit.table(below=limits).query("statistic != 'cdf_median2020'")
+    assert found["statistic"].nunique() == 8
+    assert found["note"].str.contains("one size's limit applied to all").all()
+
+
+@pytest.mark.parametrize("name", ["p", "hh", "size"])
+def test_a_limit_keeps_its_name_though_that_is_a_word_for_size(fit, name):
+    assert set(fit.table(below={name: LOW}, sizes=sheet())["statistic"]) == {f"cdf_{name}"}
 
 
 def test_guidelines_that_name_no_place_apply_everywhere(fit):

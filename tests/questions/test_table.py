@@ -16,8 +16,7 @@ import lprln
 from lprln.cli import main
 from lprln.density.order_statistics import binomial_quantile
 from lprln.density.population import Population
-from lprln.questions.answers import answer
-from lprln.questions.table import request
+from lprln.questions.asking import ask
 from lprln.questions.vocabulary import parse
 
 FIRST = "99001000100"
@@ -63,7 +62,7 @@ def test_the_noise_of_finite_populations_is_independent_between_areas(county):
     table.loc[table["statistic"] == "households", "estimate"] = 120
     stored = lprln.fit(table)._stored
     rows = stored.select(None)
-    values = answer(stored, rows, request(stored, rows, "p12.5", 30_000, counts=True)).values
+    values = ask(stored, rows, "p12.5", 30_000, counts=True).draws()
     for draws in values.swapaxes(0, 1):
         assert abs(np.corrcoef(draws)[np.triu_indices(len(rows), 1)].mean()) < 0.03
 

@@ -62,3 +62,25 @@ def test_a_comparison_claims_no_unit_that_only_one_side_has(county):
     tables = [lprln.read(county, universe=u, year=y, currency="EUR") for u, y in sides.items()]
     found = lprln.compare(*(lprln.fit(table, "prln") for table in tables), "p50")
     assert "<p>Incomes in 2010 and 2015, in EUR.</p>" in found._repr_html_()
+
+
+def test_a_merged_fit_says_what_it_is(fits, tmp_path):
+    areas, path = fits[1].areas, tmp_path / "out.xlsx"
+    wards = fits[1].combine(dict.fromkeys(areas["area"][:2], "Ward"))
+    wards.table("p50", wide=True, dollars=2020, output=path)
+    book = openpyxl.load_workbook(path)
+    said = " ".join(lines(book))
+    assert f"with {areas['households'][2:].sum():,.0f} of their" in said  # who was left out
+    assert "to be in the prices of 2020" in said
+    assert [cell.value for cell in book["In words"][1][:2]] == ["Area", "Median"]
+
+
+def test_it_gives_what_was_assumed_and_why_an_area_is_missing(county, tmp_path):
+    first = (county["area"] == county["area"].iloc[0]) & (county["statistic"] == "households")
+    table = county.assign(estimate=county["estimate"].mask(first, 0))
+    table.attrs = {}
+    fit = lprln.fit(lprln.read(table, year=2015), "prln")
+    fit.table("p50", dollars=2020, output=tmp_path / "out.xlsx")
+    said = lines(openpyxl.load_workbook(tmp_path / "out.xlsx"))
+    assert f"Not fitted: {county['area'].iloc[0]}: no households; synthetic." in said
+    assert any("converted as US dollars" in line for line in said)

@@ -3,8 +3,6 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import lprln
 from lprln.runtime.files import write_csv
@@ -25,7 +23,11 @@ def column(table, statistic, name="estimate"):
     return table.loc[table["statistic"] == statistic, name].tolist()
 
 
-@given(st.lists(st.integers(1, 900), min_size=3, max_size=3))
+COUNTS = [[1, 1, 1], [900, 900, 900], [1, 1, 98], [1, 900, 1]]
+COUNTS += (900 ** np.random.default_rng(0).random((36, 3))).astype(int).tolist()
+
+
+@pytest.mark.parametrize("counts", COUNTS)
 def test_counts_shares_and_percentages_agree_and_reading_again_changes_nothing(counts):
     shares = np.array(counts) / sum(counts)
     rows = f"A,households,,,{sum(counts)},\n" + bins("A", *counts, moe=2)

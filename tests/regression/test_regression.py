@@ -38,7 +38,7 @@ def test_recovers_the_slope_that_noise_halves():
     assert ((slopes.lower < 2) & (slopes.upper > 2)).sum() >= 8
 
 
-def test_integrating_out_the_true_values_keeps_the_posterior(pystan):
+def test_integrating_out_the_true_values_keeps_stans_posterior(pystan):
     rng = np.random.default_rng(1)
     x = rng.normal(size=(40, 2))
     errors = rng.uniform(0.3, 0.6, (40, 3)) * [1, 0, 1]  # one covariate is exact
@@ -114,7 +114,8 @@ def test_the_seed_fixes_the_result_and_few_draws_are_flagged():
 
 def test_margins_become_standard_errors():
     table = pd.DataFrame({"area": ["01"], "variable": "x", "estimate": 1, "moe": 3.29})
-    assert regression.read_variables([table, table]).values.tolist() == [["01", "x", 1, 2]]
+    found = regression.read_variables([table, table])
+    assert found[["area", "variable", "estimate", "se"]].values.tolist() == [["01", "x", 1, 2]]
 
 
 def test_says_what_to_install(monkeypatch):
@@ -206,3 +207,13 @@ def test_codes_for_no_figure_are_missing_unless_among_other_negatives(code):
     with pytest.warns(LprlnWarning, match=f"Taken as missing in The table: {code}"):
         found = regression.read_variables(wide)
     assert list(found["estimate"].isna()) == [True, *[False] * 5]
+
+
+def test_a_wide_table_may_have_errors_in_capitals_float_ids_and_a_row_without_one():
+    rng = np.random.default_rng(0)
+    x, y = rng.normal(size=(2, 21))
+    wide = pd.DataFrame({"area": [*range(20), np.nan], "X": x, "X_SE": 0.1, "Y": y, "Y_MOE": 0.329})
+    with pytest.warns(LprlnWarning, match="rows with no area"):
+        rows = regression.read_variables(wide)
+    assert rows.groupby("variable").se.mean().to_dict() == pytest.approx({"X": 0.1, "Y": 0.2})
+    assert set(rows.area) == set(map(str, range(20)))

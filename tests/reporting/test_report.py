@@ -180,9 +180,19 @@ def test_named_and_round_limits_are_exact_and_others_say_so(opened, path, fit, i
     assert all("interpolated" in page.inner_text(where) for where in ("#value", "#below", "#rows"))
     share = fit.table(below=43_210, areas=ids[2])["estimate"][0]
     assert float(page.inner_text("#value b")[:-1]) == pytest.approx(100 * share, abs=0.5)
-    page.fill("#limit", "1,5")
-    page.press("#limit", "Enter")
-    assert "still 43,210" in page.inner_text("#limit-problem")
+    for unclear in "47.300 €", "1,5":
+        page.fill("#limit", unclear)
+        page.press("#limit", "Enter")
+        assert "still 43,210" in page.inner_text("#limit-problem")
+
+
+@pytest.mark.site
+def test_a_label_keeps_a_comma_that_is_part_of_its_name(opened, tmp_path):
+    fit = lprln.fit(wards(numbers=(6, 17)).replace({"area": {"6": "Au, W", "17": "Berg"}}), "prln")
+    squares = [box(0, 0, 1, 1), box(1, 0, 2, 1)]
+    shapes = gpd.GeoDataFrame({"area": ["Au, W", "Berg"]}, geometry=squares, crs=4326)
+    page = opened(lprln.report(fit, tmp_path / "a.html", boundaries=shapes))
+    assert sorted(page.locator(".label").all_text_contents()) == ["Au, W", "Berg"]
 
 
 @pytest.mark.site

@@ -3,6 +3,7 @@ import signal
 import sys
 import time
 
+import pandas as pd
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
@@ -69,6 +70,13 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(
         lprln.fit(estimates, model, scheduler=cluster, output=tmp_path).summary().equals(expected)
     )
     assert victim not in cluster.run(os.getpid, on_error="ignore").values()
+
+
+def test_a_series_on_a_cluster_gives_the_local_results(cluster):
+    boone = lprln.example("boone")
+    fits = [lprln.fit(lprln.read(boone, year=year), "prln") for year in (2015, 2020)]
+    here, there = lprln.series(fits, jobs=1), lprln.series(fits, scheduler=cluster)
+    pd.testing.assert_frame_equal(there[2020].summary(), here[2020].summary())
 
 
 def test_a_study_runs_on_a_schedulers_address(cluster, tmp_path):

@@ -6,7 +6,6 @@ import pytest
 
 import lprln
 from lprln.reading import labels
-from lprln.reading.normaliser import is_normal
 
 BINS = "Under $25k,$25k-50k,$50k+"
 
@@ -148,10 +147,30 @@ EDITS = {
 
 
 @pytest.mark.parametrize("edit", EDITS)
-def test_a_table_that_was_read_is_passed_through_only_if_reading_changes_nothing(read, edit):
+def test_a_table_that_was_read_and_then_edited_is_read_again(read, edit):
     text = f"Ward,Total,{BINS},Median,Mean\nA,1000,200,400,400,40000,50000\nB,10,1,2,7,60000,70000"
-    table = EDITS[edit](read(text))
-    assert is_normal(table) == (edit in ("none", "one area"))
-    quick, full = lprln.read(table), lprln.read([table])
-    pd.testing.assert_frame_equal(quick, full)
-    assert quick.attrs == full.attrs and quick is not table
+    clean = read(text)
+    table = EDITS[edit](clean)
+    again = lprln.read(table)
+    assert again.attrs == clean.attrs and again is not table
+    expected = {
+        "per cents": clean,
+        "twice": clean,
+        "a code": clean[clean["estimate"] != 40000],
+        "a total": clean.replace({"estimate": {50000: 50, 70000: 7000}}),
+    }.get(edit, table)
+    pd.testing.assert_frame_equal(again, expected.reset_index(drop=True))
+
+
+def test_one_sheet_of_a_workbook_is_chosen_by_its_name(tmp_path):
+    with pd.ExcelWriter(path := tmp_path / "wards.xlsx") as book:
+        for title, median in ("Before tax", 41000), ("After tax", 35000):
+            sheet = pd.DataFrame({"Ward": ["Elm"], "Median": [median]})
+            sheet.to_excel(book, sheet_name=title, index=False)
+    with pytest.raises(lprln.InputError, match=r"'Before tax', 'After tax', name it in --tables"):
+        lprln.read(path)
+    assert figures(lprln.read(path, tables="after tax"), "quantile") == [35000]
+    account = lprln.inspect(path, tables=["Before tax"])
+    assert list(account["status"][account["column"] == "Median"]) == ["used", "not needed"]
+    with pytest.raises(lprln.InputError, match=r"not 'Gross'.*'Before tax', 'After tax'"):
+        lprln.read(path, tables="Gross")

@@ -309,6 +309,16 @@ def test_a_factfinder_profile_without_labels(read):
         ("Total,Under 10k,Under 20k", "900,300,700", [0, 1e4, 2e4], [300, 400, 200]),
         ("Under 10k,Under 20k,20k+", "300,700,200", [0, 1e4, 2e4], [300, 400, 200]),
         ("Total,10k or more,20k or more", "900,600,200", [0, 1e4, 2e4], [300, 400, 200]),
+        ("Total,Under 10k,Under 20k", "20,3,14", [0, 1e4, 2e4], [3, 11, 6]),  # 3% of 20 is no count
+        ("Total,10k or more,20k or more", "20,17,6", [0, 1e4, 2e4], [3, 11, 6]),
+        ("Total,Under 10k,Under 20k", "40,25,75", [0, 1e4, 2e4], [10, 20, 10]),  # 75 is over 40
+        ("Total,Under 10k,Under 20k,20k+", "90,30,70,20", [0, 1e4, 2e4], [30, 40, 20]),
+        (
+            "Total,Under 10k in per cent,Under 20k in per cent",
+            "90,30,70",
+            [0, 1e4, 2e4],
+            [27, 36, 27],
+        ),
         ("Total,Under 10k,Under 20k", "1000,12.5,40.5", [0, 1e4, 2e4], [125, 280, 595]),
     ],
 )
@@ -338,6 +348,7 @@ def test_bins_down_the_rows(read):
         ("Ward,Under 10k,20k+\nA,300,600", "gap between 'Under 10k' and '20k\\+'"),
         ("Ward,Under 10k,10k+,10k-20k,20k+\nA,300,900,400,200", "'10k\\+' is not the sum"),
         ("Ward,Under 10k,Under 20k\nA,300,700", "cumulative"),
+        ("Ward,Total,Under 10k,Under 20k\nA,90,30,70", "counts or per cents: add the words"),
         ("Ward,Median,Decile 1,Decile 9\nA,300,100,700", "'Decile 1'.*percentile"),
         (
             "Ward,Median weekly income,Mean annual income\nA,300,17000",

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import lprln
-from lprln.fitting import run as fitting
+from lprln.fitting import driver
 from lprln.storage import chunks, folder
 from lprln.storage.results import AreaResult
 
@@ -91,8 +91,8 @@ def test_an_interrupted_run_keeps_earlier_output_and_resumes(
     assert outputs(out) == before
     assert lprln.load(out).settings["seed"] == 1
 
-    done, work = [], fitting.fit_chunk
-    monkeypatch.setattr(fitting, "fit_chunk", lambda task: done.append(1) or work(task))
+    done, work = [], driver._fit_batch
+    monkeypatch.setattr(driver, "_fit_batch", lambda *task: done.append(1) or work(*task))
     lprln.fit(county, model, seed=2, output=out)
     assert len(done) == 3
     assert outputs(out) == outputs(tmp_path / "straight")

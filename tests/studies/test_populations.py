@@ -108,3 +108,10 @@ def test_a_bad_population_file_is_refused_with_its_cause(tmp_path, text, message
     (tmp_path / "p.csv").write_text(text)
     with pytest.raises(InputError, match=message):
         read_population(tmp_path / "p.csv")
+
+
+@pytest.mark.parametrize("state", ["ST", "STATE"])
+def test_pumas_of_two_states_that_share_a_code_stay_apart(pums, state):
+    pums.write_text(pums.read_text().replace("ST,", f"{state},"))
+    richest = from_pums(pums, 2).groupby("tract")["income"].max()
+    assert richest.round().tolist() == [44_000, 150_000]

@@ -71,9 +71,10 @@ def test_another_estimator_is_one_more_row_and_changes_no_other():
 
 def test_monte_carlo_errors_match_the_spread_over_seeds():
     rng = np.random.default_rng(0)
-    direct = rng.gamma(20, size=(200, 50, 1, len(simulation.MEASURES), 20))
-    runs = np.stack([direct + rng.gamma(5, size=direct.shape), direct], axis=-2)
-    tables = pd.concat(simulation._tabulate(scores, ["one"]) for scores in runs)
+    direct = pd.DataFrame(rng.gamma(20, size=(4000 * 50, 9)), columns=simulation.MEASURES)
+    own = direct + rng.gamma(5, size=direct.shape)
+    runs = own.join(direct.add_prefix("base_")).assign(estimator=own.index // 50, statistic="p5")
+    tables = simulation._tabulate(runs)
     for measure in ("mad", "rmse", "coverage"):
         assert tables[f"{measure}_se"].mean() == pytest.approx(tables[measure].std(), rel=0.05)
 

@@ -11,7 +11,7 @@ import pandas as pd
 import lprln
 from book.common import data, kept, result, run_parts, save
 from book.recipes.race.tracts import counts, link, of_group, summed
-from lprln.census.delineation import read_delineation
+from lprln.census.geography import read_delineation
 from lprln.estimates import areas
 from lprln.studies import bias
 from lprln.studies.metros import metro_ginis

@@ -24,16 +24,15 @@ _MOST, _ENOUGH = 0.8, 0.1
 _ROUNDS = 8  # of tilting toward the moments
 
 
-def _departures(posterior: Posterior, process: Process, rng: Generator) -> Array:
+def _departures(mode: Posterior, process: Process, rng: Generator) -> Array:
     """Draws of the departure from the base, given the linearized figures.
 
     With `Mode`'s J and K, a draw is the mode, plus (I - K J) times a draw of the prior's error,
     plus K times a draw of the rounding errors. The prior is Student's t.
     """
-    mode, count = posterior.mode, len(process.errors)
-    root = posterior.root(process.sds)
+    count, root = len(process.errors), mode.root(process.sds)
     seen = mode.jacobian @ root
-    residual = mode.jacobian @ (mode.departure - posterior.design @ process.coefficients)
+    residual = mode.jacobian @ (mode.departure - mode.design @ process.coefficients)
     distance = residual @ np.linalg.solve(seen @ seen.T + np.diag(mode.noise + 1e-6), residual)
     degrees = DEGREES + max(len(seen) - FREE, 0)
     # An area may be rougher than its pool. It is never smoother, since it is a finite count.
@@ -41,9 +40,9 @@ def _departures(posterior: Posterior, process: Process, rng: Generator) -> Array
     root -= mode.gain @ seen
     root = np.linalg.cholesky(root @ root.T + 1e-10 * np.eye(len(root)))
     own = spread[:, None] * rng.standard_normal((count, len(root))) @ root.T
-    shared = process.errors @ posterior.sensitivity().T
+    shared = process.errors @ mode.sensitivity().T
     rounding = rng.uniform(-1, 1, (count, len(mode.rows))) * mode.rounding
-    return mode.departure + own + shared + rounding @ mode.gain[:, posterior.groups :].T
+    return mode.departure + own + shared + rounding @ mode.gain[:, mode.groups :].T
 
 
 def _rounded(area: Area, draws: Distribution, cuts: Array, rng: Generator) -> Array:
@@ -62,20 +61,19 @@ def _rounded(area: Area, draws: Distribution, cuts: Array, rng: Generator) -> Ar
     return np.diff(levels + shifts.clip(-room, room)).clip(0)
 
 
-def _meet_moments(posterior: Posterior, departures: Array, inside: Array, groups: Array) -> None:
+def _meet_moments(mode: Posterior, departures: Array, inside: Array, groups: Array) -> None:
     """Tilt the shares `inside` each group, in place, until each draw has its moments.
 
     The tilt solves the equations as linearized at the mode, so each round corrects its targets.
     """
-    mode, cells = posterior.mode, posterior.cells
     if not len(mode.rows):
         return
-    area, rows, index = mode.area, floats(mode.rows), mode.fitted.tail_index
+    area, cells, rows, index = mode.area, mode.cells, floats(mode.rows), mode.fitted.tail_index
     values, halves, tolerances = figures.published(area)
     scale, means = mode.rounding / halves, mode.fitted.bin_means()
     # Each draw aims at the values that the linearization gave it, within their rounding.
     wanted = figures.moments(area, mode.fitted[None])
-    wanted = wanted + (departures - mode.departure) @ mode.jacobian[posterior.groups :].T / scale
+    wanted = wanted + (departures - mode.departure) @ mode.jacobian[mode.groups :].T / scale
     ratios = np.arange(len(rows)) >= len(area.mean) + len(area.bin_means)
     ridge = np.diag(1e-6 + 1e-3 * mode.rounding**2)
     # A published quantile is somebody's income, so the cells beside it may not be emptied.
@@ -94,7 +92,7 @@ def _meet_moments(posterior: Posterior, departures: Array, inside: Array, groups
         part = inside[todo]
         targets = part * cells.published[cells.group] @ rows.T - gaps[off] * scale
         # The process's own directions keep a draw smooth. A tilt in the rows reaches further.
-        directions = floats(mode.gain[:, posterior.groups :].T) if number < 2 else rows
+        directions = floats(mode.gain[:, mode.groups :].T) if number < 2 else rows
         tilt_draws(part, cells.group, cells.published, (rows, directions, floats(targets), ridge))
         part = part.clip(floor)
         share_out(part, cells.group, np.ones(groups[todo].shape))
@@ -102,16 +100,16 @@ def _meet_moments(posterior: Posterior, departures: Array, inside: Array, groups
         inside[todo[sound]] = part[sound]
 
 
-def _draw(area: Area, posterior: Posterior, process: Process, rng: Generator) -> Distribution:
+def _draw(area: Area, mode: Posterior, process: Process, rng: Generator) -> Distribution:
     """Draws that have the published quantiles and bins, and nearly always the moments."""
-    mode, cells = posterior.mode, posterior.cells
-    departures, index = _departures(posterior, process, rng), mode.fitted.tail_index
+    cells = mode.cells
+    departures, index = _departures(mode, process, rng), mode.fitted.tail_index
     full, ones = cells.published > 0, np.ones((len(departures), len(cells.published)))
     member = (cells.group[:, None] == np.flatnonzero(full)).astype(float)
     # One more step toward the groups' shares, so that rescaling them leaves no steps.
     inside = np.exp((cells.base + departures).clip(-200, 200))
     gaps = np.log(cells.published[full] / (inside @ member)).clip(-1, 1)
-    inside *= np.exp((gaps @ mode.gain[:, : posterior.groups].T).clip(-3, 3))
+    inside *= np.exp((gaps @ mode.gain[:, : mode.groups].T).clip(-3, 3))
     share_out(inside, cells.group, ones)
     groups = ones * cells.published
     if len(area.suppressed.bins):
@@ -120,11 +118,10 @@ def _draw(area: Area, posterior: Posterior, process: Process, rng: Generator) ->
         inside[:, listed] = imputed[:, listed] + 1e-9 * inside[:, listed]
         share_out(inside, cells.group, ones)
         groups = imputed @ np.eye(len(full))[cells.group]
-    _meet_moments(posterior, departures, inside, groups)
-    groups = _rounded(
-        area, Distribution(cells.knots, inside * groups[:, cells.group], index), cells.cuts, rng
-    )
-    _meet_moments(posterior, departures, inside, groups)
+    _meet_moments(mode, departures, inside, groups)
+    exact = Distribution(cells.knots, inside * groups[:, cells.group], index)
+    groups = _rounded(area, exact, cells.cuts, rng)
+    _meet_moments(mode, departures, inside, groups)
     return Distribution(cells.knots, inside * groups[:, cells.group], index)
 
 
@@ -147,9 +144,8 @@ def _meeting(area: Area, process: Process, rng: Generator) -> Distribution | Non
 
 def _unbounded(area: Area, draws: Distribution) -> bool:
     """Whether there is an open top with people in it, whose mean no figure bounds."""
-    if len(area.bin_means) and (
-        area.bin_means[-1, 1] == np.inf or area.suppressed.mean[1] < np.inf
-    ):
+    means = area.bin_means
+    if len(means) and (means[-1, 1] == np.inf or area.suppressed.mean[1] < np.inf):
         return False
     whole = len(area.mean) + len(area.shares) + len(area.gini)
     return bool(not whole and draws.knots[-1] == np.inf and draws.shares[:, -1].any())

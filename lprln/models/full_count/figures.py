@@ -128,9 +128,8 @@ def check(area: Area, draws: Distribution) -> tuple[Array, list[str]]:
         shown = ~np.isin(area.knots[:-1], area.suppressed.bins[:, 0])
         found, given = np.diff(draws.cdf(area.knots))[:, shown], area.bins[shown] / area.bins.sum()
         size = given.sum() / found.sum(axis=1)  # each draw's count over the area's
-        met.append(
-            (np.abs(size[:, None] * found - given) <= area.bins_se.max() + TOLERANCE).all(axis=1)
-        )
+        gaps = np.abs(size[:, None] * found - given)
+        met.append((gaps <= area.bins_se.max() + TOLERANCE).all(axis=1))
         names.append("its bins")
         if len(area.bin_means) and np.isfinite(area.suppressed.mean).any():
             mean = size * (draws.shares @ draws[0].bin_means())

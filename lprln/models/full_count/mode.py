@@ -25,6 +25,7 @@ class Mode:
     """
 
     area: Area  # with the moments that are in use
+    cells: Partition
     departure: Array
     fitted: Distribution
     jacobian: Array  # (equations, cells)
@@ -34,14 +35,18 @@ class Mode:
     rounding: Array  # (moments,) half of each step, in the units of `rows`
     converged: bool
 
+    @property
+    def groups(self) -> int:
+        """The number of equations that come before the moments'."""
+        return len(self.jacobian) - len(self.rows)
+
 
 def _needed(area: Area, cells: Partition, fitted: Distribution) -> Area:
     """The area without the moments that the others imply, or rule out."""
     rows, targets, halves = equations(area, fitted)
     starts = np.searchsorted(cells.group, np.arange(len(cells.published)))
-    least, most = (
-        f.reduceat(rows, starts, axis=1) @ cells.published for f in (np.minimum, np.maximum)
-    )
+    least = np.minimum.reduceat(rows, starts, axis=1) @ cells.published
+    most = np.maximum.reduceat(rows, starts, axis=1) @ cells.published
     keep = (least - halves < targets) & (targets < most + halves)
     sizes = np.cumsum([len(getattr(area, kind)) for kind in MOMENTS[:-1]])
     keep[sizes[1] :] = True  # a ratio's bounds hold only near `fitted`
@@ -79,9 +84,8 @@ def solve(area: Area, cells: Partition, mean: Array, smooth: Array, rough: Array
     rows, rounding = np.empty((0, len(mean))), np.empty(0)
     for step in range(_STEPS):
         weights = np.exp((cells.base + departure).clip(-200, 200))
-        fitted = Distribution(
-            cells.knots, to_groups(weights, cells.group, cells.published), cells.index(curve)
-        )
+        shares = to_groups(weights, cells.group, cells.published)
+        fitted = Distribution(cells.knots, shares, cells.index(curve))
         sums = member @ weights
         jacobian, gaps = member * weights / sums[:, None], np.log(cells.published[full] / sums)
         if step == 1:
@@ -105,4 +109,4 @@ def solve(area: Area, cells: Partition, mean: Array, smooth: Array, rough: Array
         departure = departure + length * change
         curve = curve + length * (mean + weighted @ jacobian @ smooth - curve)
     gain = seen.T @ inverse
-    return Mode(area, departure, fitted, jacobian, gain, noise, rows, rounding, converged)
+    return Mode(area, cells, departure, fitted, jacobian, gain, noise, rows, rounding, converged)

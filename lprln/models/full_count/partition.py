@@ -90,7 +90,7 @@ def _cuts(area: Area) -> tuple[Array, Array]:
             levels.insert(k, level)
         elif room > _ROUNDED and min(abs(income - low), abs(income - high)) <= 1.01 * tie:
             # A third equal quantile: its level joins the heap.
-            levels[k - (abs(income - low) < abs(income - high))] = level
+            levels[k - 1 if abs(income - low) < abs(income - high) else k] = level
     return floats(incomes), floats(levels)
 
 
@@ -100,9 +100,8 @@ def _standard(area: Area, cuts: Array, levels: Array, usual: float) -> tuple[flo
     A log-logistic's quantile at level p is exp(location + scale * logit(p)).
     """
     finite = cuts[cuts < np.inf]
-    inner = (cuts > 10 * NIL * np.median(finite[finite > 0] if finite.max() > 0 else 1)) & (
-        (levels > 1e-9) & (levels < 1 - 1e-9)
-    )
+    least = 10 * NIL * np.median(finite[finite > 0] if finite.max() > 0 else 1)
+    inner = (cuts > least) & (levels > 1e-9) & (levels < 1 - 1e-9)
     odds, first = np.unique(logit(levels[inner]), return_index=True)
     logs = np.log(cuts[inner][first])
     if len(odds) > 1:
@@ -129,12 +128,8 @@ def own_scale(area: Area) -> float:
 
 def _knots(area: Area, cuts: Array, location: float, scale: float, vague: bool) -> Array:
     """The cuts, the standard knots that keep clear of them, and more where figures need them."""
-    far = max(
-        np.log(_REACH),
-        scale * 10,
-        np.log(20 * np.r_[cuts[cuts < np.inf], area.bin_means[:, 2], area.mean[:, 0], 1e-300].max())
-        - location,
-    )
+    largest = np.r_[cuts[cuts < np.inf], area.bin_means[:, 2], area.mean[:, 0], 1e-300].max()
+    far = max(np.log(_REACH), scale * 10, np.log(20 * largest) - location)
     scores = np.r_[_SCORES[:-1], np.geomspace(_SCORES[-1], far / scale, _FAR_CELLS + 1)]
     if vague:  # out to one person in ten thousand who has most of the income
         scores = np.r_[scores[scores < 3], np.arange(3, (far + 5) / scale, 0.3 / max(scale, 0.3))]
@@ -208,13 +203,11 @@ def build(area: Area, usual_scale: float, vague: bool = False) -> Partition:
     with np.errstate(divide="ignore", invalid="ignore"):
         edges = (np.log(knots.clip(0)) - location) / scale
         width = np.diff(edges)
-    lump = (knots[1:] <= 10 * NIL * np.exp(location)) | (
-        np.diff(cuts)[group] < 3 * _TIE * knots[:-1]
-    )
+    tied = np.diff(cuts)[group] < 3 * _TIE * knots[:-1]
+    lump = tied | (knots[1:] <= 10 * NIL * np.exp(location))
     lower, upper = edges[:-1].clip(-12), edges[1:].clip(-12)
-    score = np.select(
-        [knots[:-1] <= 0, upper == np.inf], [upper - 1, lower + 1], (lower + upper) / 2
-    )
+    middle = np.where(upper == np.inf, lower + 1, (lower + upper) / 2)
+    score = np.where(knots[:-1] <= 0, upper - 1, middle)
     # Tails are neither fixed on the standard scale nor in money, so each rate is halfway.
     low, high = np.sqrt(1.5 * scale), np.sqrt(4.6 * scale)
     turns = np.stack([-score, score, -score - _BEND, score - _BEND])
@@ -233,11 +226,11 @@ def build(area: Area, usual_scale: float, vague: bool = False) -> Partition:
             cell = np.searchsorted(knots[1:-1], mean)
             if area.households * published[group[cell]] < 1.5:
                 base[cell] += 12
-        return Partition(knots, cuts, group, published, location, scale, score, base, index, lump)
-    thicken = partial(_thickened, area, knots, group == group[-1], published[-1])
-    base, index = thicken(base, rate / scale)
-    if area.households > 0:  # a finite count has nobody where less than one is expected
-        shares = to_groups(np.exp(base), group, published)
-        base = base - np.log1p(1 / (area.households * shares[::-1].cumsum()[::-1] + 1e-4))
-        base, index = thicken(base, index)
+    else:
+        thicken = partial(_thickened, area, knots, group == group[-1], published[-1])
+        base, index = thicken(base, rate / scale)
+        if area.households > 0:  # a finite count has nobody where less than one is expected
+            shares = to_groups(np.exp(base), group, published)
+            base = base - np.log1p(1 / (area.households * shares[::-1].cumsum()[::-1] + 1e-4))
+            base, index = thicken(base, index)
     return Partition(knots, cuts, group, published, location, scale, score, base, index, lump)

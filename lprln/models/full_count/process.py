@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from numpy.random import Generator
@@ -50,19 +51,16 @@ _VAGUE = 0.25  # the variance that the vague process adds in each cell, chosen o
 
 def _bumps(scores: Array, centres: Array) -> Array:
     """Gaussian bumps that make a process of variance one."""
-    return (
-        np.exp(-(((scores[:, None] - centres) / (centres[1] - centres[0])) ** 2) / 2) / np.pi**0.25
-    )
+    distances = (scores[:, None] - centres) / (centres[1] - centres[0])
+    return np.exp(-(distances**2) / 2) / np.pi**0.25
 
 
 def _terms(cells: Partition) -> tuple[Array, Array]:
     """The free terms and the others, at each cell."""
     score, near = cells.score, cells.score.clip(-4, 4)
-    free = np.column_stack(
-        [np.full(len(score), 3), np.tanh(score / 2), near * np.tanh(near / 2) / 2]
-    )
+    free = [np.full(len(score), 3), np.tanh(score / 2), near * np.tanh(near / 2) / 2]
     tails = 4 * np.tanh(np.logaddexp(0, np.outer(score, [2, -2]) - 5) / 8)
-    return free, np.hstack([_bumps(score, _BROAD), _bumps(score, _FINE), tails])
+    return np.column_stack(free), np.hstack([_bumps(score, _BROAD), _bumps(score, _FINE), tails])
 
 
 def _noise(area: Area, cells: Partition) -> tuple[Array, Array]:
@@ -99,20 +97,17 @@ class Process:
 
 
 @dataclass(frozen=True)
-class Posterior:
-    """Laplace's approximation for one area under a process."""
+class Posterior(Mode):
+    """Laplace's approximation for one area under a process: its mode, and its prior's parts."""
 
-    cells: Partition
     design: Array
     free: Array
     terms: Array
-    noise: tuple[Array, Array]
-    mode: Mode
+    finite: Array  # the two variances of `_noise`
+    rough: Array
 
     @classmethod
-    def of(
-        cls, area: Area, process: Process, sd: Array | None = None, vague: bool = False
-    ) -> "Posterior":
+    def of(cls, area: Area, process: Process, sd: Array | None = None, vague: bool = False) -> Self:
         """Find an area's mode. `sd` is that of the pool's coefficients, if they are unknown."""
         cells = build(area, float(np.exp(process.centre[1])), vague)
         (free, terms), (finite, rough) = _terms(cells), _noise(area, cells)
@@ -122,20 +117,15 @@ class Posterior:
         root = np.hstack([free, terms * process.sds[_KIND], *([] if sd is None else [design * sd])])
         variances = finite + process.sds[-1] ** 2 * rough
         mode = solve(area, cells, design @ process.coefficients, root @ root.T, variances)
-        return cls(cells, design, free, terms, (finite, rough), mode)
-
-    @property
-    def groups(self) -> int:
-        """The number of equations that come before the moments'."""
-        return len(self.mode.jacobian) - len(self.mode.rows)
+        return cls(**vars(mode), design=design, free=free, terms=terms, finite=finite, rough=rough)
 
     def sensitivity(self) -> Array:
         """The derivative of the mode in the pool's coefficients: (I - K J) times the design."""
-        return self.design - self.mode.gain @ (self.mode.jacobian @ self.design)
+        return self.design - self.gain @ (self.jacobian @ self.design)
 
     def informs(self) -> Array:
         """The coefficients that the area informs: without moments, none beyond its points."""
-        if len(self.mode.rows):
+        if len(self.rows):
             return np.ones(len(_PLACES), dtype=bool)
         scores = np.r_[0, self.cells.score[1:][np.diff(self.cells.group) > 0]]
         return (scores.min() - 0.5 < _PLACES) & (scores.max() + 0.3 > _PLACES)
@@ -146,12 +136,12 @@ class Posterior:
         A quantile's income is what varies, not its level. Without this Jacobian a pool would learn
         holes at the quantiles, where a large change of income moves the shares least.
         """
-        above = np.flatnonzero(np.isin(self.cells.knots[1:-1], self.mode.area.quantiles[:, 1])) + 1
+        above = np.flatnonzero(np.isin(self.cells.knots[1:-1], self.area.quantiles[:, 1])) + 1
         return self.sensitivity()[np.r_[above - 1, above]].sum(axis=0) / 2 * self.informs()
 
     def root(self, sds: Array) -> Array:
         """A matrix R such that R R' is the prior covariance of the departure."""
-        rough = np.sqrt(self.noise[0] + sds[-1] ** 2 * self.noise[1])
+        rough = np.sqrt(self.finite + sds[-1] ** 2 * self.rough)
         return np.hstack([self.free, self.terms * sds[_KIND], np.diag(rough)])
 
 
@@ -173,36 +163,27 @@ def _training_areas(areas: Sequence[Area], rng: Generator) -> list[Area]:
     return [areas[k] for k in np.sort(order[:_MOST])]
 
 
-def _stacked(
-    posteriors: Sequence[Posterior], process: Process
-) -> tuple[Array, Array, Array, Array]:
+def _stacked(posteriors: Sequence[Posterior], process: Process) -> tuple[Array, ...]:
     """The areas' linear models, padded to one size: values, designs, covariances, and degrees.
 
     The covariances are a fixed one, then one for each of the sds.
     """
-    most = max(len(posterior.mode.jacobian) for posterior in posteriors)
-    values, designs = (
-        np.zeros((len(posteriors), most)),
-        np.zeros((len(posteriors), most, len(_POOL_SD))),
-    )
-    parts = np.zeros((1 + len(_SDS), len(posteriors), most, most))
-    parts[0] = np.eye(most)
+    sizes = np.array([len(posterior.jacobian) for posterior in posteriors])
+    values = np.zeros((len(sizes), sizes.max()))
+    designs = np.zeros((*values.shape, len(_POOL_SD)))
+    parts = np.zeros((1 + len(_SDS), *values.shape, sizes.max()))
+    parts[0] = np.eye(sizes.max())
     for k, posterior in enumerate(posteriors):
-        jacobian = posterior.mode.jacobian
-        own, terms = slice(len(jacobian)), jacobian @ posterior.terms
-        informed = posterior.informs()
-        values[k, own] = jacobian @ (
-            posterior.mode.departure - posterior.design @ (process.coefficients * ~informed)
-        )
+        jacobian, own, informed = posterior.jacobian, slice(sizes[k]), posterior.informs()
+        uninformed = posterior.design @ (process.coefficients * ~informed)
+        values[k, own] = jacobian @ (posterior.departure - uninformed)
         designs[k, own] = jacobian @ posterior.design * informed
-        finite, rough = (jacobian * np.sqrt(noise) for noise in posterior.noise)
-        fixed = np.hstack(
-            [jacobian @ posterior.free, finite, np.diag(np.sqrt(posterior.mode.noise + 1e-6))]
-        )
+        finite, rough = jacobian * np.sqrt(posterior.finite), jacobian * np.sqrt(posterior.rough)
+        terms, rounding = jacobian @ posterior.terms, np.diag(np.sqrt(posterior.noise + 1e-6))
+        fixed = np.hstack([jacobian @ posterior.free, finite, rounding])
         for j, root in enumerate([fixed, *(terms[:, kind == _KIND] for kind in range(4)), rough]):
             parts[j, k, own, own] = root @ root.T
-    degrees = floats([max(len(posterior.mode.jacobian) - FREE, 0) for posterior in posteriors])
-    return values, designs, parts, degrees
+    return values, designs, parts, (sizes - FREE).clip(0)
 
 
 def _likeliest(sds: Array, parts: Array, squares: Array, degrees: Array, power: Array) -> Array:
@@ -248,13 +229,11 @@ def learn(areas: Sequence[Area], *, draws: int, rng: Generator) -> Process:
         for area in training:
             with suppress(ValueError), np.errstate(all="ignore"):
                 posteriors.append(Posterior.of(area, process, sd))
-        if not (posteriors := [posterior for posterior in posteriors if posterior.mode.converged]):
+        if not (posteriors := [posterior for posterior in posteriors if posterior.converged]):
             break
         values, designs, parts, degrees = _stacked(posteriors, process)
         sds, weights = process.sds, np.ones(len(posteriors))
-        power = np.minimum(
-            1, _EFFECTIVE / _alike([posterior.mode.area for posterior in posteriors])
-        )
+        power = np.minimum(1, _EFFECTIVE / _alike([posterior.area for posterior in posteriors]))
         gradient = power @ [posterior.quantile_gradient() for posterior in posteriors]
         for _ in range(4):
             inverse = np.linalg.inv(np.tensordot(np.r_[1, sds**2], parts, 1))

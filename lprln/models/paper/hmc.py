@@ -79,11 +79,8 @@ def run(
     size, batch = len(centre), len(posterior.values)
     width, kept = batch // CHAINS, np.empty((3, CHAINS, length, size))
     held, moved, scratch = np.zeros((3, batch)), np.zeros((2, batch)), np.zeros((2, batch))
-    centres, padded, transposed = (
-        np.zeros(batch),
-        np.zeros((width, width)),
-        np.zeros((width, width)),
-    )
+    padded, transposed = np.zeros((width, width)), np.zeros((width, width))
+    centres = np.zeros(batch)
     for j in range(size):
         for i in range(size):
             padded[i, j] = transposed[j, i] = factor[i, j]

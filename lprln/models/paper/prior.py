@@ -17,6 +17,7 @@ US_2015 = (3.4, 3.8, 5.3, 5.3, 5.3, 10.1, 13.4, 17.8, 12.1, 13.1, 5.1, 5.3)
 """Per cent of US households in the paper's twelve bins, ACS 2015."""
 
 _FLOOR = 1e-4  # a Dirichlet weight of zero would forbid a bin outright
+_UNLIKE = 0.3  # a choice: a prior that overlaps the areas' bins by less than this earns a warning
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -122,7 +123,7 @@ def resolve(prior: Prior, table: pd.DataFrame) -> tuple[Prior, str]:
     if prior.shares is None:
         typical = _average(table.iloc[:3000])
         prior = replace(prior, knots=PAPER_KNOTS, shares=US_2015)
-        if typical and np.minimum(centre(prior, typical[0]), typical[1]).sum() < 0.3:
+        if typical and np.minimum(centre(prior, typical[0]), typical[1]).sum() < _UNLIKE:
             warn(
                 "The prior is centred on US incomes in 2015, which look nothing like these areas: "
                 "consider --prior average, or Prior(shares='average')."

@@ -22,6 +22,7 @@ from lprln.runtime.arrays import Array, floats
 # large do. Chosen on the development tables of the chapter "Beyond the paper".
 BETWEEN_BINS = 1200
 _UNSURE = 1 / 50  # the relative variance of a guess at how a group divides
+_SIZES = 0.01, 1e9  # keep an effective sample positive and finite
 _SLIVER = 1e-3  # a quantile this close to another cut adds nothing to it
 
 
@@ -71,9 +72,8 @@ def _level_at_bound(
     if not excess > -1.3:
         return np.nan
     room = np.sqrt(2 / np.pi) / erfcx(excess / np.sqrt(2)) - excess  # of a truncated normal
-    return level - side * min(
-        room * spread, (level - levels[k - 1], levels[k] - level)[side < 0] / 2
-    )
+    to_cut = level - levels[k - 1] if side > 0 else levels[k] - level
+    return level - side * min(room * spread, to_cut / 2)
 
 
 def _cuts(
@@ -154,18 +154,10 @@ def _within_groups(
     cautions: list[Caution],
 ) -> tuple[float, Array, Array, Array, Array, Array]:
     """The effective sample, the usable `equations`, and their slack, excess and covariance."""
-    if area.bins is not None and not any(
-        map(len, (area.mean, area.bin_means, area.shares, area.gini))
-    ):
-        none = np.empty(0)
-        return (
-            float(np.clip(size, 0.01, 1e9)),
-            np.empty((0, len(group))),
-            none,
-            none,
-            none,
-            np.empty((0, 0)),
-        )
+    others = area.mean, area.bin_means, area.shares, area.gini
+    if area.bins is not None and not any(map(len, others)):  # a common case, and quick
+        none, rows = np.empty(0), np.empty((0, len(group)))
+        return float(np.clip(size, *_SIZES)), rows, none, none, none, np.empty((0, 0))
     rows, targets, errors = equations(area, rough)
     starts = np.searchsorted(group, np.arange(len(published)))
     least, most = (f.reduceat(rows, starts, axis=1) @ published for f in (np.minimum, np.maximum))
@@ -177,7 +169,7 @@ def _within_groups(
     total = rows**2 @ rough.shares - (rows @ rough.shares) ** 2
     if area.bins is None:
         size = _size_without_bins(area, rough, total / errors**2)
-    size = float(np.clip(size, 0.01, 1e9))
+    size = float(np.clip(size, *_SIZES))
     # An estimate far less precise than this sample would make it keeps the excess as noise.
     excess = (errors**2 - 9 * total / size).clip(0)
     slack = floors**2 * np.minimum(errors**2, total / size) + 1e-12

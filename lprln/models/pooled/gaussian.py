@@ -11,6 +11,8 @@ from lprln.runtime.arrays import Array
 from lprln.runtime.compiled import hot
 from lprln.runtime.elementary import quick_exp
 
+OnAxes = tuple[Array, Array]  # a site on its own axes: its slope, and its curvature's eigenvalues
+
 
 @hot
 def factorize(matrix: Array, size: int) -> float:
@@ -63,6 +65,16 @@ def draw(precision: Array, shift: Array, rng: Generator) -> None:
     backward(precision, shift, len(shift))
 
 
+@hot
+def multiply(vector: Array, matrix: Array, out: Array) -> None:
+    """Fill `out` with ``vector @ matrix``, of `TERMS` rows."""
+    for j in range(len(out)):
+        total = 0.0
+        for i in range(TERMS):
+            total += vector[i] * matrix[i, j]
+        out[j] = total
+
+
 def under_wide(slope: Array, curvature: Array) -> tuple[float, Array, Array]:
     """Log marginal likelihood under the wide prior, the posterior mean, and a root of its variance.
 
@@ -76,9 +88,7 @@ def under_wide(slope: Array, curvature: Array) -> tuple[float, Array, Array]:
 
 
 @hot
-def under_class(
-    loadings: Array, spread: float, slope: Array, eigenvalues: Array, factor: Array, shift: Array
-) -> float:
+def under_class(loadings: Array, spread: float, site: OnAxes, factor: Array, shift: Array) -> float:
     """Log marginal likelihood under one mixture component, without the site's level.
 
     That is the log of ``∫ exp(slope' θ - θ' H θ / 2) N(θ; μ, Λ Λ' + spread² I) dθ``, where
@@ -86,6 +96,7 @@ def under_class(
     `eigenvalues`, so by Woodbury's identity only a 3 × 3 matrix need be factorized. That and
     `shift` are left for `place`.
     """
+    slope, eigenvalues = site
     variance, height, product = spread * spread, 0.0, 1.0
     p00 = p10 = p11 = p20 = p21 = p22 = h0 = h1 = h2 = 0.0
     for j in range(TERMS):
@@ -113,18 +124,18 @@ def under_class(
 def place(
     loadings: Array,
     spread: float,
-    slope: Array,
-    eigenvalues: Array,
+    site: OnAxes,
     factor: Array,
     shift: Array,
     normals: Array,
     theta: Array,
 ) -> tuple[float, float, float]:
     """Turn TERMS + 3 standard normals into theta on the site's axes. Returns the factors."""
+    slope, eigenvalues = site
     c = (shift[2] + normals[2]) * factor[2, 2]
     b = (shift[1] + normals[1] - factor[2, 1] * c) * factor[1, 1]
     a = (shift[0] + normals[0] - factor[1, 0] * b - factor[2, 0] * c) * factor[0, 0]
-    for j in range(TERMS):
+    for j in range(len(theta)):  # a loop of constant length would be unrolled, not vectorized
         root = 1 / sqrt(1 + spread * spread * eigenvalues[j])
         mean = loadings[0, j] + a * loadings[1, j] + b * loadings[2, j] + c * loadings[3, j]
         theta[j] = root * (root * (mean + spread * spread * slope[j]) + spread * normals[3 + j])

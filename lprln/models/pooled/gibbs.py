@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from lprln.models.pooled.gaussian import choose, draw, place, to_chances, under_class
+from lprln.models.pooled.gaussian import choose, draw, multiply, place, to_chances, under_class
 from lprln.models.pooled.grid import SCALES, SMOOTHNESS, TERMS
 from lprln.runtime.arrays import Array, floats
 from lprln.runtime.compiled import hot, kernel
@@ -64,20 +64,12 @@ def _draw_areas(
     for c in range(CLASSES):
         base[c] = log(weights[c] / weights[-1])
     flat = loadings.reshape(CLASSES * _ROWS, TERMS)
-    turned = np.dot(flat, axes.reshape(count * TERMS, TERMS).T).reshape(
-        CLASSES, _ROWS, count, TERMS
-    )
+    turned = np.dot(flat, axes.reshape(-1, TERMS).T).reshape(CLASSES, _ROWS, count, TERMS)
     for area in range(count):
+        site = gradients[area], eigenvalues[area]
         for c in range(CLASSES):
-            own = (
-                turned[c, :, area],
-                spread[c],
-                gradients[area],
-                eigenvalues[area],
-                factor[c],
-                shifts[c],
-            )
-            fits[c] = base[c] + odds[area] + under_class(*own)
+            fit = under_class(turned[c, :, area], spread[c], site, factor[c], shifts[c])
+            fits[c] = base[c] + odds[area] + fit
         fits[CLASSES] = 0.0
         to_chances(fits)
         c = choose(fits, rng.random())
@@ -87,23 +79,11 @@ def _draw_areas(
             continue
         for j in range(len(normals)):
             normals[j] = rng.standard_normal()
-        own = (
-            turned[c, :, area],
-            spread[c],
-            gradients[area],
-            eigenvalues[area],
-            factor[c],
-            shifts[c],
-        )
-        scores = place(*own, normals, theta)
+        scores = place(turned[c, :, area], spread[c], site, factor[c], shifts[c], normals, theta)
         members[c, row], factors[c, row, 0] = area, 1.0
         for k in range(FACTORS):
             factors[c, row, k + 1] = scores[k]
-        for j in range(TERMS):
-            total = 0.0
-            for i in range(TERMS):
-                total += theta[i] * axes[area, i, j]
-            thetas[c, row, j] = total
+        multiply(theta, axes[area], thetas[c, row])
     return counts, members, thetas, factors
 
 
@@ -158,11 +138,9 @@ def _given_noise(
     for row, area in enumerate(members):
         for i in range(TERMS**2):
             theirs[row, i] = flat[area, i]
+        multiply(noise[row], curvatures[area], curved[row])
         for i in range(TERMS):
-            total = 0.0
-            for j in range(TERMS):
-                total += curvatures[area, j, i] * noise[row, j]
-            curved[row, i], sloped[row, i] = total, slopes[area, i]
+            sloped[row, i] = slopes[area, i]
         for k in range(_ROWS):
             for m in range(_ROWS):
                 products[row, k * _ROWS + m] = factors[row, k] * factors[row, m]

@@ -164,7 +164,7 @@ def _fit_reference(areas: Sequence[Area], bins: Array, sizes: Array) -> tuple[Di
     from scipy.optimize import least_squares  # slow to import, and no other model needs it
 
     knots, prior = areas[0].knots, areas[0].shape_prior
-    cells = refine(knots, prior, 1 + any(len(area.bin_means) for area in areas))
+    cells = refine(knots, prior, 2 if any(len(area.bin_means) for area in areas) else 1)
     starts = np.searchsorted(cells, knots[:-1])
     weights = np.minimum(sizes, _REFERENCE_SIZE)
     average, size = weights @ bins / weights.sum(), weights.sum() ** 2 / (weights**2 @ (1 / sizes))

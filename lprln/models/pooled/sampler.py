@@ -16,7 +16,7 @@ from lprln.estimates.cautions import Caution
 from lprln.models.base import CHAINS, Draws
 from lprln.models.diagnostics import ESS_LIMIT, converged, diagnose
 from lprln.models.pooled.evidence import Evidence, Likelihood
-from lprln.models.pooled.gaussian import choose, place, to_chances, under_class, under_wide
+from lprln.models.pooled.gaussian import OnAxes, choose, place, to_chances, under_class, under_wide
 from lprln.models.pooled.gibbs import CLASSES, FACTORS, LOADING_SD
 from lprln.models.pooled.grid import TERMS
 from lprln.models.pooled.pool import Pool, Priors
@@ -42,8 +42,7 @@ class Proposals(NamedTuple):
     factors: Array  # as `under_class` leaves them
     shifts: Array
     level: float  # of the classes' site
-    slope: Array
-    eigenvalues: Array
+    site: OnAxes
     wide_mean: Array
     wide_root: Array
     wide_site: tuple[float, Array, Array]
@@ -52,10 +51,10 @@ class Proposals(NamedTuple):
 @kernel
 def _weigh(proposals: Proposals) -> None:
     """Turn log prior weights into the classes' chances, and fill in `factors` and `shifts`."""
-    chances, loadings, spread, factors, shifts, level, slope, eigenvalues = proposals[:8]
+    chances, loadings, spread, factors, shifts, level, site = proposals[:7]
     for m in range(len(chances)):
         for c in range(CLASSES):
-            own = loadings[m, c], spread[m, c], slope, eigenvalues, factors[m, c], shifts[m, c]
+            own = loadings[m, c], spread[m, c], site, factors[m, c], shifts[m, c]
             chances[m, c] += level + under_class(*own)
         to_chances(chances[m])
 
@@ -74,8 +73,7 @@ def _proposals(usual: Site, wide: Site, priors: Priors) -> tuple[Proposals, Arra
         np.empty((*shape, FACTORS, FACTORS)),
         np.empty((*shape, FACTORS)),
         usual.level,
-        usual.slope @ axes,
-        eigenvalues.clip(0),
+        (usual.slope @ axes, eigenvalues.clip(0)),
         mean @ axes,
         axes.T @ root,
         (wide.level, wide.slope @ axes, axes.T @ wide.curvature @ axes),
@@ -87,18 +85,10 @@ def _proposals(usual: Site, wide: Site, priors: Priors) -> tuple[Proposals, Arra
 @hot
 def _propose(proposals: Proposals, m: int, c: int, normals: Array, theta: Array) -> float:
     """Fill in theta for a prior and a class, and return its site's value there."""
-    _, loadings, spread, factors, shifts, value, slope, eigenvalues, mean, root, wide = proposals
+    _, loadings, spread, factors, shifts, value, site, mean, root, wide = proposals
     if c < CLASSES:
-        place(
-            loadings[m, c],
-            spread[m, c],
-            slope,
-            eigenvalues,
-            factors[m, c],
-            shifts[m, c],
-            normals,
-            theta,
-        )
+        place(loadings[m, c], spread[m, c], site, factors[m, c], shifts[m, c], normals, theta)
+        slope, eigenvalues = site
         for j in range(TERMS):
             value += theta[j] * (slope[j] - eigenvalues[j] * theta[j] / 2)
         return value

@@ -80,35 +80,40 @@ def _average(thetas: Array, data: Likelihood) -> tuple[float, Array, Array]:
     """The log likelihood, its gradient and the Fisher information, averaged over points."""
     _, basis, group, counts, rows, targets = data
     values, inside, groups, misses = log_likelihood(thetas, data)
-    count, pieces, size = len(values), len(group), counts.sum()
-    # Each group and each equation has a score, a combination of the pieces' rows of the basis.
-    terms = len(counts) + len(targets)
-    weights, residuals = np.empty((count * terms, pieces)), np.empty(count * terms)
-    shares, means = np.empty(pieces), np.empty(len(counts))
+    count, size, first = len(values), counts.sum(), len(counts)
+    # Each group, and after them each equation, has a residual and a score at each point.
+    residuals = np.empty((first + len(targets), count))
+    scores, roots = np.zeros((TERMS, *residuals.shape)), np.empty(residuals.shape)
     for m in range(count):
-        for c, g in enumerate(group):
-            shares[c] = inside[c, m] * groups[g, m]
-        for g in range(len(counts)):
-            root = sqrt(size * groups[g, m])
-            residuals[m * terms + g] = counts[g] / root
-            for c in range(pieces):
-                weights[m * terms + g, c] = -root * shares[c]
-        for c, g in enumerate(group):
-            weights[m * terms + g, c] += sqrt(size * groups[g, m]) * inside[c, m]
         squares = 0.0
         for e in range(len(targets)):
             squares += misses[e, m] ** 2
-        root = sqrt((FREEDOM + len(targets)) / (FREEDOM - 2 + squares))
         for e in range(len(targets)):
-            term = m * terms + len(counts) + e
-            residuals[term] = root * misses[e, m]
-            means.fill(0.0)
+            roots[first + e, m] = sqrt((FREEDOM + len(targets)) / (FREEDOM - 2 + squares))
+            residuals[first + e, m] = roots[first + e, m] * misses[e, m]
+        for g in range(first):
+            roots[g, m] = sqrt(size * groups[g, m])
+            residuals[g, m] = counts[g] / roots[g, m]
+    overall = np.empty(count)
+    for j in range(TERMS):
+        own = scores[j]  # at first, a group's row holds the mean of the basis within it
+        for c, g in enumerate(group):
+            for m in range(count):
+                own[g, m] += inside[c, m] * basis[c, j]
+        for e in range(first, len(own)):
             for c, g in enumerate(group):
-                means[g] += rows[e, c] * inside[c, m]
-            for c, g in enumerate(group):
-                weights[term, c] = root * inside[c, m] * (rows[e, c] - means[g])
-    scores = np.dot(weights, basis)
-    gradient, information = np.dot(residuals, scores), np.dot(scores.T, scores)
+                row, term = rows[e - first, c], basis[c, j]
+                for m in range(count):
+                    own[e, m] += roots[e, m] * inside[c, m] * row * (term - own[g, m])
+        overall.fill(0.0)
+        for g in range(first):
+            for m in range(count):
+                overall[m] += groups[g, m] * own[g, m]
+        for g in range(first):
+            for m in range(count):
+                own[g, m] = roots[g, m] * (own[g, m] - overall[m])
+    flat = scores.reshape(TERMS, -1)
+    gradient, information = np.dot(flat, residuals.reshape(-1)), np.dot(flat, flat.T)
     for i in range(TERMS):
         gradient[i] /= count
         for j in range(TERMS):
@@ -167,11 +172,11 @@ def _fit(
         value, gradient, information = _average(points, data)
 
     # Set the level so that the site and the likelihood have the same average.
+    products = np.dot(points, points.T)
     for i in range(TERMS):
         for j in range(TERMS):
             gradient[i] += information[i, j] * centre[j]
-            for m in range(len(_POINTS)):
-                value += points[i, m] * information[i, j] * points[j, m] / (2 * len(_POINTS))
+            value += information[i, j] * products[i, j] / (2 * len(_POINTS))
         value -= gradient[i] * centre[i]
     return value, gradient, information
 

@@ -19,7 +19,7 @@ from lprln.models.pooled.grid import TERMS, WIDE_SD, build
 from lprln.models.pooled.pool import FEWEST, discrepancies, run_chain, start, training
 from lprln.models.series.periods import MIXES, Period, spaced
 from lprln.models.series.posterior import History, Learned, Track
-from lprln.models.series.prior import SCALES, Component, Design, Prior, student_weights
+from lprln.models.series.prior import SCALES, Component, Design, SeriesPrior, student_weights
 from lprln.models.series.quadratic import Quadratic
 from lprln.runtime.arrays import Array, floats
 
@@ -30,6 +30,8 @@ _TRAINING = 3000  # areas times periods: an area's memory grows as the square of
 _USUAL_SCALE = 0.1
 _APART = 0.1  # the prior sd of the share by which the gaps between areas widen in a period
 _POOL_SCALES = np.geomspace(0.004, 0.5, 80)  # the values that the level's scale may have
+_STUDENT = student_weights(_POOL_SCALES)
+_WIDE = Component(1.0, np.zeros(TERMS), np.diag(WIDE_SD))
 
 
 def _hyperprior(scales: Array) -> Array:
@@ -42,7 +44,7 @@ def _corrected(site: Quadratic, count: int) -> Quadratic:
     return site._replace(slope=site.slope * np.sqrt(count / max(count - 1, 1)))
 
 
-def _path(tracks: Sequence[Track], prior: Prior) -> tuple[Array, Array]:
+def _path(tracks: Sequence[Track], prior: SeriesPrior) -> tuple[Array, Array]:
     """The posterior mean of the pool's path and a root of its covariance: least squares."""
     slopes, curvatures = np.zeros(prior.path.size), np.zeros((prior.path.size,) * 2)
     for track in tracks:
@@ -50,15 +52,15 @@ def _path(tracks: Sequence[Track], prior: Prior) -> tuple[Array, Array]:
         _, slope, curvature = track.of_level[number].shifted(-track.path).integrated(level)
         slopes += np.kron(track.covariates, slope)
         curvatures += np.kron(np.outer(track.covariates, track.covariates), curvature)
-    total, contrasts = Quadratic(0.0, slopes, curvatures), helmert(len(prior.design.periods)).T
+    contrasts = helmert(len(prior.design.periods)).T
     # Each period's reference is already near its pool, as near as a class's mean is to the centre.
     common = np.kron(contrasts, np.diag(gibbs.LOADING_SD[0]))
     factor = block_diag(common, prior.design.factor(0, _APART**2 * contrasts @ contrasts.T))
-    root = factor @ total.update(factor)[0]
-    return (root @ (total.slope @ root)).reshape(2, -1), root
+    mean, root = Quadratic(0.0, slopes, curvatures).posterior(factor)
+    return mean.reshape(2, -1), root
 
 
-def _classes(tracks: Sequence[Track], prior: Prior, rng: Generator) -> list[Component]:
+def _classes(tracks: Sequence[Track], prior: SeriesPrior, rng: Generator) -> list[Component]:
     """The prior of an area's average, by the pooled model's Gibbs sampler."""
     averages = []
     for track in tracks:
@@ -78,10 +80,10 @@ def _classes(tracks: Sequence[Track], prior: Prior, rng: Generator) -> list[Comp
         rows[:, 0] -= mean
         covariance = np.tensordot(own, rows.mT @ rows, 1) + own @ spreads[:, c] ** 2 * np.eye(TERMS)
         classes.append(Component(weights[:, c].mean(), mean, np.linalg.cholesky(covariance)))
-    return [*classes, Component(weights[:, -1].mean(), np.zeros(TERMS), np.diag(WIDE_SD))]
+    return [*classes, _WIDE._replace(weight=weights[:, -1].mean())]
 
 
-def _shape_change(tracks: Sequence[Track], prior: Prior, part: int) -> Array:
+def _shape_change(tracks: Sequence[Track], prior: SeriesPrior, part: int) -> Array:
     """The posterior mean covariance over periods of the spread (1) or of the rest (2)."""
     design, logs = prior.design, np.tile(_hyperprior(SCALES), (len(MIXES), 1))
     factors, other = design.factor(part, design.covariances), prior.shape_factors[2 - part]
@@ -95,23 +97,22 @@ def _shape_change(tracks: Sequence[Track], prior: Prior, part: int) -> Array:
     return np.tensordot(softmax(logs) @ SCALES**2, design.covariances, 1)
 
 
-def _level_change(tracks: Sequence[Track], prior: Prior) -> Array:
+def _level_change(tracks: Sequence[Track], prior: SeriesPrior) -> Array:
     """The posterior of the level's mix and of its scale among `_POOL_SCALES`."""
     logs = np.tile(_hyperprior(_POOL_SCALES), (len(MIXES), 1))
-    weights = student_weights(_POOL_SCALES)
     for track in tracks:
         site = _corrected(track.of_level[track.likeliest(prior)[0]], len(tracks))
         marginals = site.marginals(prior.design.level_factors, SCALES)
-        logs += np.log(np.exp(marginals - marginals.max()) @ weights.T + 1e-300)
+        logs += np.log(np.exp(marginals - marginals.max()) @ _STUDENT.T + 1e-300)
     return softmax(logs)
 
 
-def _first_prior(design: Design) -> Prior:
+def _first_prior(design: Design) -> SeriesPrior:
     usual = design.covariances.mean(axis=0) * (_USUAL_SCALE / 2) ** 2
-    weights = softmax(_hyperprior(_POOL_SCALES)) @ student_weights(_POOL_SCALES)
-    wide = Component(1.0, np.zeros(TERMS), np.diag(WIDE_SD))
+    weights = softmax(_hyperprior(_POOL_SCALES)) @ _STUDENT
     path = np.zeros((2, len(design.constant)))
-    return Prior(design, path, [wide], [usual] * 3, np.tile(weights / len(MIXES), (len(MIXES), 1)))
+    weights = np.tile(weights / len(MIXES), (len(MIXES), 1))
+    return SeriesPrior(design, path, [_WIDE], [usual] * 3, weights)
 
 
 def learn(
@@ -122,9 +123,8 @@ def learn(
     prior = _first_prior(Design(periods, [build(areas) for areas in members]))
     most = _TRAINING // max(len(periods), 3)
     tracks = [Track(history, prior.design) for history in training(histories, rng, most)]
-    weights = student_weights(_POOL_SCALES)
 
-    def revised(**learned: object) -> Prior:
+    def revised(**learned: object) -> SeriesPrior:
         new = replace(prior, **learned)  # type: ignore[arg-type]
         for track in tracks:
             track.weigh(new)
@@ -148,10 +148,10 @@ def learn(
             shapes = [_shape_change(spaced_tracks, prior, part) for part in (1, 2)]
             prior = revised(changes=[prior.changes[0], *shapes])
             posterior = _level_change(apart(), prior)
-            prior = replace(prior, level_weights=posterior @ weights)
+            prior = replace(prior, level_weights=posterior @ _STUDENT)
 
     drawn = rng.choice(posterior.size, draws, p=posterior.ravel())
     mixes, scales = np.divmod(drawn, len(_POOL_SCALES))
     paths = (rng.standard_normal((draws, root.shape[1])) @ root.T).reshape(draws, 2, -1)
     within = [discrepancies(grid, draws, rng) for grid in prior.design.grids]
-    return Learned(prior, paths, mixes, weights[scales], within)
+    return Learned(prior, paths, mixes, _STUDENT[scales], within)

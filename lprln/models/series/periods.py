@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lprln.estimates import census_year
 from lprln.runtime.arrays import Array, floats
 
 # Each release weights the shared households afresh, and cuts their incomes in other dollars. That
@@ -76,7 +77,7 @@ def spaced(periods: Sequence[Period]) -> list[int]:
 
 def split_root(periods: Sequence[Period]) -> Array:
     """A root of the correlation between the periods' errors of splitting an area."""
-    decades = np.array([period.year // 10 for period in periods])
+    decades = np.array([census_year(period.year) for period in periods])
     same = decades[:, None] == decades
     return np.linalg.cholesky(_SAME_SPLIT * same + (1 - _SAME_SPLIT) * np.eye(len(periods)))
 

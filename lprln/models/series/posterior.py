@@ -4,7 +4,7 @@ Each period's likelihood is a *site* of the pooled model, refitted around the jo
 Given the sites the posterior is a mixture of normals, so the draws are independent.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from copy import copy
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -22,7 +22,7 @@ from lprln.models.pooled.grid import TERMS
 from lprln.models.pooled.sites import Site, alone, site_around
 from lprln.models.pooled.targets import distribution
 from lprln.models.series.periods import error_covariance
-from lprln.models.series.prior import SCALES, Design, Prior
+from lprln.models.series.prior import SCALES, Design, SeriesPrior
 from lprln.models.series.quadratic import Quadratic
 from lprln.runtime.arrays import Array, floats
 
@@ -33,7 +33,7 @@ _SETTLED = 0.25  # the move of a coefficient, in posterior sds, below which they
 class History(NamedTuple):
     """An area's estimates in the periods that have any, by the period's number."""
 
-    areas: Mapping[int, Area]
+    areas: dict[int, Area]
     splits: Array  # for every period, the sd of how the area differs from its estimates
 
 
@@ -41,7 +41,7 @@ class History(NamedTuple):
 class Learned:
     """What a pool's areas share. Each row of the arrays serves the same draw of every area."""
 
-    prior: Prior
+    prior: SeriesPrior
     paths: Array  # departures of the pool's path from `prior.path`
     mixes: Array  # which mix of trend, walk and noise the level has
     level_weights: Array  # over `SCALES`
@@ -58,11 +58,11 @@ class Track:
         self.split = design.split_factor(history.splits)
         self.periods = design.periods
         # What multiplies the pool's path: one, and a rough estimate of the area's average level.
-        average, factor = self.joint().along(design.constant), np.diag(CENTRE_SD)
-        root = factor @ average.update(factor)[0]
+        average = self.joint().along(design.constant)
+        root = average.posterior(np.diag(CENTRE_SD))[1]
         self.covariates = floats([1, design.level_of @ root @ (average.slope @ root)])
 
-    def within(self, numbers: Collection[int], prior: Prior) -> "Track":
+    def within(self, numbers: Collection[int], prior: SeriesPrior) -> "Track":
         """The same area, seen in only some of the periods."""
         if self.sites.keys() <= set(numbers):
             return self
@@ -93,7 +93,7 @@ class Track:
         curvature = stacked @ stacked.T * np.kron(weights, np.ones((TERMS, TERMS)))
         return Quadratic(0.0, slope, curvature)
 
-    def weigh(self, prior: Prior) -> None:
+    def weigh(self, prior: SeriesPrior) -> None:
         """Set the `likelihood` of the area's departure from its pool's path, and the log
         `marginals` of each component, mix and scale, with the components' weights."""
         self.path = self.covariates @ prior.path
@@ -107,13 +107,13 @@ class Track:
         self.marginals = floats([site.marginals(factors, SCALES) for site in self.of_level])
         self.marginals += np.log([weight for weight, *_ in prior.components])[:, None, None]
 
-    def likeliest(self, prior: Prior) -> tuple[int, Array]:
+    def likeliest(self, prior: SeriesPrior) -> tuple[int, Array]:
         """The most probable component, and a normal's factor to stand for the change in level."""
         chances = softmax(self.marginals + np.log(prior.level_weights + 1e-300))
         covariance = np.tensordot(chances.sum(axis=0) @ SCALES**2, prior.design.covariances, 1)
         return int(chances.sum(axis=(1, 2)).argmax()), prior.design.factor(0, covariance)
 
-    def refit(self, prior: Prior, damped: bool = False) -> float:
+    def refit(self, prior: SeriesPrior, damped: bool = False) -> float:
         """Refit the sites around the posterior, or halfway there if `damped`.
 
         Returns the largest move that was called for, in posterior sds.
@@ -121,9 +121,9 @@ class Track:
         self.weigh(prior)
         number, level = self.likeliest(prior)
         _, mean, factor = prior.components[number]
-        factor, site = np.hstack([factor, level, self.split]), self.measured.shifted(mean)
-        root = factor @ site.update(factor)[0]
-        centres = (self.path + mean + root @ (site.slope @ root)).reshape(-1, TERMS)
+        factor = np.hstack([factor, level, self.split])
+        departure, root = self.measured.shifted(mean).posterior(factor)
+        centres = (self.path + mean + departure).reshape(-1, TERMS)
         roots, largest = root.reshape(len(centres), TERMS, -1), 0.0
         for t, old in self.sites.items():
             covariance = roots[t] @ roots[t].T
@@ -166,12 +166,12 @@ def _given(site: Quadratic, known: Array, factor: Array, rng: Generator) -> Arra
     """For each row of `known`, a posterior draw of the normal term that is added to it."""
     if not factor.size:
         return np.zeros(known.shape)
-    root = factor @ site.update(factor)[0]
+    root = site.posterior(factor)[1]
     means = site.slope @ root - known @ (site.curvature @ root)
     return (means + rng.standard_normal(means.shape)) @ root.T
 
 
-def settled_track(history: History, prior: Prior) -> tuple[Track, bool]:
+def settled_track(history: History, prior: SeriesPrior) -> tuple[Track, bool]:
     """An area's sites around its joint posterior, and whether they settled."""
     track = Track(history, prior.design)
     moves = (track.refit(prior, damped=number >= _UNDAMPED) for number in range(_REFITS))

@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag
 from scipy.special import softmax
 
 from lprln.models.pooled.grid import SMOOTHNESS, TERMS, WIDE_SD, Grid
@@ -37,12 +36,12 @@ def student_weights(scales: Array) -> Array:
 def _directions(grid: Grid) -> Array:
     """The changes of the coefficients that best mimic a shift, and a stretch, of log income."""
     reference, step = grid.reference, 0.2  # wide enough to pass over heaps
-    incomes = reference.knots - min(reference.knots[0], 0)
-    median = reference.quantile(0.5) - min(reference.knots[0], 0)
+    least = min(reference.knots[0], 0)
+    incomes, median = reference.knots - least, reference.quantile(0.5) - least
 
     def log_shares(shift: float, stretch: float) -> Array:
         before = median * (incomes / median / np.exp(shift)) ** np.exp(-stretch)
-        return np.log(np.diff(reference.cdf(before + min(reference.knots[0], 0))).clip(1e-12))
+        return np.log(np.diff(reference.cdf(before + least)).clip(1e-12))
 
     moves = [log_shares(*move) - log_shares(*-move) for move in step * np.eye(2)]
     scores = (floats(moves).T / (2 * step)).clip(-8, 8)
@@ -102,7 +101,7 @@ class Design:
 
 
 @dataclass(frozen=True)
-class Prior:
+class SeriesPrior:
     """What a pool has taught so far."""
 
     design: Design
@@ -121,16 +120,10 @@ class Prior:
     @cached_property
     def components(self) -> list[Component]:
         """The prior but for the path and changes in level: each class, then the rebuilt."""
-        constant = self.design.constant
-        usual = [
-            Component(
-                (1 - _REBUILT) * weight,
-                constant @ mean,
-                np.hstack([constant @ factor, *self.shape_factors]),
-            )
-            for weight, mean, factor in self.classes
-        ]
-        apart = block_diag(*[np.diag(_REBUILT_SD)] * len(self.design.periods))
-        factor = np.hstack([constant * WIDE_SD, apart])
-        rebuilt = Component(_REBUILT, np.zeros(len(constant)), factor)
-        return [*usual, rebuilt]
+        constant, found = self.design.constant, []
+        for weight, mean, factor in self.classes:
+            stacked = np.hstack([constant @ factor, *self.shape_factors])
+            found.append(Component((1 - _REBUILT) * weight, constant @ mean, stacked))
+        apart = np.diag(np.tile(_REBUILT_SD, len(self.design.periods)))
+        stacked = np.hstack([constant * WIDE_SD, apart])
+        return [*found, Component(_REBUILT, np.zeros(len(constant)), stacked)]

@@ -25,24 +25,24 @@ class Quadratic(NamedTuple):
         """The likelihood of y, where ``x = basis @ y``."""
         return Quadratic(self.level, self.slope @ basis, basis.T @ self.curvature @ basis)
 
-    def update(self, factor: Array) -> tuple[Array, float]:
-        """For ``x = factor @ z`` with standard normal z: a root R of z's posterior covariance,
-        ``R @ R.T``, and the log of its determinant."""
+    def _root(self, factor: Array) -> tuple[Array, float]:
         identity = np.eye(factor.shape[1])
         lower = np.linalg.cholesky(identity + factor.T @ self.curvature @ factor)
         inverse = solve_triangular(lower, identity, lower=True, check_finite=False)
-        return inverse.T, -np.log(lower.diagonal()).sum()
+        return factor @ inverse.T, -np.log(lower.diagonal()).sum()
+
+    def posterior(self, factor: Array) -> tuple[Array, Array]:
+        """For ``x = factor @ z`` with standard normal z: its mean, and a root of its covariance."""
+        root = self._root(factor)[0]
+        return root @ (self.slope @ root), root
 
     def integrated(self, factor: Array) -> "Quadratic":
         """The marginal likelihood of y, where ``x = y + factor @ z`` with standard normal z."""
-        root, log_determinant = self.update(factor)
-        spread = factor @ root
-        seen, explained = self.slope @ spread, self.curvature @ spread
-        return Quadratic(
-            self.level + log_determinant + seen @ seen / 2,
-            self.slope - explained @ seen,
-            self.curvature - explained @ explained.T,
-        )
+        root, log_determinant = self._root(factor)
+        seen, explained = self.slope @ root, self.curvature @ root
+        level = self.level + log_determinant + seen @ seen / 2
+        curvature = self.curvature - explained @ explained.T
+        return Quadratic(level, self.slope - explained @ seen, curvature)
 
     def marginals(self, factors: Array, scales: Array) -> Array:
         """The log marginal likelihood of ``x = scale * factor @ z``, by factor and by scale."""

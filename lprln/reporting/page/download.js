@@ -11,7 +11,7 @@ function csvColumns(measure, view) {
     [`${label} Probability`, ({probability}) => probability],
   ];
   const units = {income: content.money.join("").trim(), percent: "%", share: view.between ? "percentage points" : "%"}[kind];
-  const number = line => figure => figure[line] == null ? "" : (scale * figure[line]).toFixed(measure.digits - Math.log10(scale));
+  const number = line => figure => figure[line] == null ? "" : digits(scale * figure[line], measure.digits - Math.log10(scale)).replaceAll(",", "");
   const columns = [[label + (units ? ` (${units})` : ""), number("estimate")]];
   if (content.intervals) columns.push([`${label}: 95% interval from`, number("lower")], [`${label}: 95% interval to`, number("upper")]);
   return columns;

@@ -45,7 +45,8 @@ function listenToControls() {
   }
   $("area").onchange = () => choose(placeById.get($("area").value) ?? WHOLE);
   $("limit").onchange = () => {
-    const limit = limitOf($("limit").value.trim());
+    const typed = $("limit").value.trim(), ambiguous = /^\D*[1-9]\d{0,2}\.\d{3}[^\dk]*$/i.test(typed);  // as 47.300 is
+    const limit = ambiguous ? null : limitOf(typed);
     if (limit != null) update({limit});
     else fill("limit-problem", `Type an amount, such as ${digits(+content.first_limit, 6, 0)}. The limit is still ${shareBelow(state.limit).words}.`);
   };

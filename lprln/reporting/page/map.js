@@ -6,7 +6,8 @@ const clamp = (value, low, high) => Math.max(low, Math.min(high, value));
 
 // "Census Tract 30, Jefferson County" is labelled "30", if all the names are of that form.
 function shortNames() {
-  const words = areas.map(({name}) => name.split(/[,;]/)[0].split(" "));
+  const qualified = areas.every(({name}) => /[,;]/.test(name));
+  const words = areas.map(({name}) => (qualified ? name.split(/[,;]/)[0] : name).split(" "));
   while (words.length > 1 && words.every(own => own.length > 1 && own[0] == words[0][0])) {
     for (const own of words) own.shift();
   }

@@ -37,17 +37,20 @@ function described(measure, view, place) {
   return {value: write(measure.tested ? null : estimate), range, note};
 }
 
+// A sheet with no margins has this one note on every figure, where it must not drown the others.
+const noted = note => html(note == "margins approximated" ? "span" : "mark", {}, note);
+
 // A figure in running text, with `words` after its value.
 function sentence(measure, view, place, words = "") {
   const {value, range, note} = described(measure, view, place);
   const interval = measure.tested ? range : `95% interval ${range}`;
-  return [html("b", {}, value), words, range && ` (${interval})`, note && ": ", note && html("mark", {}, note)];
+  return [html("b", {}, value), words, range && ` (${interval})`, note && ": ", note && noted(note)];
 }
 
 // A figure in a table.
 function cell(measure, view, place, attributes = {}) {
   const {value, range, note} = described(measure, view, place);
-  return html("td", attributes, value, range && html("small", {}, range), note && html("small", {}, html("mark", {}, note)));
+  return html("td", attributes, value, range && html("small", {}, range), note && html("small", {}, noted(note)));
 }
 
 function titleOf({label, tested}, view) {
