@@ -1,15 +1,6 @@
 format: jb-book
 root: book/index
 parts:
-  - caption: Your own work
-    chapters:
-      - file: book/own-data
-      - file: book/neighbourhoods
-      - file: book/questions
-      - file: book/low-income
-      - file: book/change
-      - file: book/registers
-      - file: book/analysis
   - caption: The paper
     numbered: 1
     chapters:
@@ -27,6 +18,15 @@ parts:
     chapters:
       - file: book/beyond
       - file: book/errata
+  - caption: Your own work
+    chapters:
+      - file: book/own-data
+      - file: book/neighbourhoods
+      - file: book/questions
+      - file: book/low-income
+      - file: book/change
+      - file: book/registers
+      - file: book/analysis
   - caption: Reference
     chapters:
       - file: book/functionals
