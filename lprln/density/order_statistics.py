@@ -18,7 +18,7 @@ from numpy.random import Generator
 
 from lprln.runtime.arrays import Array
 from lprln.runtime.compiled import hot, kernel
-from lprln.runtime.elementary import quick_exp, quick_log
+from lprln.runtime.elementary import quick_exp, quick_log, quick_normals
 
 LEVELS = np.arange(1, 20) / 20
 LISTED = 60  # a population this small is drawn household by household
@@ -50,7 +50,7 @@ def _gamma_quantile(shape: float, z: float) -> float:
 @kernel
 def drawn_levels(ranks: Array, rng: Generator) -> Array:
     """The uniform order statistics of these ranks."""
-    levels, width = rng.standard_normal(ranks.shape), ranks.shape[1]
+    levels, width = quick_normals(ranks.shape, rng), ranks.shape[1]
     gaps = np.empty(width)
     for m in range(len(ranks)):
         total, gaps[0] = 0.0, ranks[m, 0]

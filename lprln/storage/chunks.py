@@ -58,7 +58,7 @@ def pack(draws: Distribution, result: AreaResult, settings: Settings) -> Packed:
     shares, bins = draws.shares[kept], len(draws.knots) - 1
     values = np.empty((2 * bins, len(shares)))
     # Fourth roots keep precision where it matters: shares near 0, an open top's index near 1.
-    np.sqrt(np.sqrt(shares.T, out=values[:bins]), out=values[:bins])
+    values[:bins] = np.sqrt(np.sqrt(shares)).T
     values[bins:] = draws.tail_index[kept].T
     if draws.knots[-1] == np.inf:
         values[-1] = np.sqrt(np.sqrt(values[-1] - 1))

@@ -24,6 +24,7 @@ from lprln.models.pooled.sites import Site, alone, fit_site, log_likelihood
 from lprln.models.pooled.targets import distribution
 from lprln.runtime.arrays import Array, floats
 from lprln.runtime.compiled import hot, kernel
+from lprln.runtime.elementary import quick_normals
 
 _STEPS = (2, 4, 8, 24, 72)  # between draws, in successive attempts
 _MEMORY = 0.8  # the correlation of a local proposal with the current position
@@ -114,17 +115,18 @@ def _chains(
     kinds, kept = np.empty(count, np.int64), np.empty((count, reuse), np.int64)
     weights, sites, taken = np.zeros(count), np.empty(count), np.empty(count, np.int64)
     new, positions = np.empty(count, np.int64), np.zeros((count, FACTORS + TERMS))
-    moved, thetas = np.empty((count, FACTORS + TERMS)), np.empty((TERMS, count))
+    thetas = np.empty((TERMS, count))
     current, theta = np.zeros((pieces, count)), np.empty(TERMS)
     latest, renewed = np.zeros(count, np.int64), 0
 
     for step in range((reuse + 1) * steps):
         memory = _MEMORY if steps > 2 and step % 2 else 0.0
-        fresh = sqrt(1 - memory**2)
+        fresh, moved = sqrt(1 - memory**2), quick_normals(positions.shape, rng)
         for m in range(count):
             new[m] = kinds[m] if memory else choose(proposals.chances[m], rng.random())
-            for j in range(FACTORS + TERMS):
-                moved[m, j] = memory * positions[m, j] + fresh * rng.standard_normal()
+            if memory:
+                for j in range(FACTORS + TERMS):
+                    moved[m, j] = memory * positions[m, j] + fresh * moved[m, j]
             sites[m] = _propose(proposals, m, new[m], moved[m], theta)
             for j in range(TERMS):
                 thetas[j, m] = theta[j]
