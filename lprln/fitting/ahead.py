@@ -49,11 +49,17 @@ def compiling_ahead(model: str, jobs: int | None) -> Iterator[None]:
     helper = _Helper(model)
     try:
         with event.install_listener("numba:compile", helper):
+            if model == "pooled":  # or this process would need the Gibbs sampler before it is ready
+                _compile_diagnostics()
             yield
     finally:
         if helper.process is not None:
             helper.process.kill()
             helper.process.wait()
+
+
+def _compile_diagnostics() -> None:
+    diagnose(np.random.default_rng(0).normal(size=(1, 4, 8)))
 
 
 def _compile(model: str) -> None:
@@ -66,7 +72,7 @@ def _compile(model: str) -> None:
         pool.run_chain(
             gibbs.Sites.of(flat[:, 0], flat, np.eye(gibbs.TERMS)[None]), pool.start(), 1, rng
         )
-    diagnose(rng.normal(size=(1, 4, 8)))
+    _compile_diagnostics()
     finite_statistics(Distribution([0, 1, np.inf], np.ones((8, 2)), [-1, 2]), np.full(8, 9), rng)
 
 
