@@ -12,14 +12,12 @@ import numpy as np
 
 from lprln.runtime.arrays import Array
 from lprln.runtime.files import PathLike
-from lprln.runtime.parallel import progress_bar, run_tasks
+from lprln.runtime.parallel import MANY_AREAS, progress_bar, run_tasks
 from lprln.storage import chunks, folder
 from lprln.storage.stored import Stored
 
 # What numerical trouble in one area or one pool looks like. It must not stop the others.
 FAILURES = (ArithmeticError, RuntimeError, ValueError)
-
-_LARGE = 2500  # areas, over all periods, that make up for starting other processes
 
 
 class Plan(NamedTuple):
@@ -54,7 +52,8 @@ def _learned(plan: Plan, wanted: Array, progress: bool, runner: dict[str, Any]) 
     pools = np.unique(plan.pools[wanted])
     tasks = (plan.areas(np.flatnonzero(plan.pools == pool)) for pool in pools)
     with progress_bar(len(pools), "Learning", "pools", progress) as bar:
-        for part in run_tasks(partial(_learn_pool, plan.alike, plan.learn), tasks, **runner):
+        work = partial(_learn_pool, plan.alike, plan.learn)
+        for part in run_tasks(work, tasks, long=True, **runner):
             learned |= part
             bar.update()
     return learned
@@ -97,7 +96,7 @@ def drive(
 
         missing = [j for j in range(len(batches)) if not (stores and saved(j))]
         wanted = np.isin(np.arange(count) // size, missing)
-        runner["processes"] = plan.listed[:, wanted].sum() >= _LARGE and not settings.point
+        runner["processes"] = plan.listed[:, wanted].sum() >= MANY_AREAS and not settings.point
         learned = _learned(plan, wanted, progress, runner)
         tasks = ([(area, learned.get(area.id)) for area in plan.areas(batches[j])] for j in missing)
         work = partial(_fit_batch, plan.draw, settings.keep)

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from numpy.random import Generator
 from scipy.special import ndtri
-from scipy.stats import rankdata
 
 from lprln.density.population import FinitePopulation, Population
 from lprln.density.predictive import STATISTICS
@@ -16,7 +15,7 @@ from lprln.estimates.margins import count_se
 from lprln.questions.joint import Joint, Sizes
 from lprln.questions.vocabulary import KINDS, Statistic
 from lprln.runtime.arrays import Array
-from lprln.runtime.parallel import run_tasks
+from lprln.runtime.parallel import MANY_AREAS, run_tasks
 from lprln.runtime.streams import generator
 from lprln.storage import chunks, summary
 from lprln.storage.stored import Stored
@@ -145,13 +144,33 @@ class Question(NamedTuple):
         """The draws of some of the statistics: infinite or NaN where there is no number."""
         return self._replace(wanted=self.wanted[which]).answer(places)[0]
 
-    def in_batches(self, work: Callable[[slice], Result]) -> Iterator[Result]:
-        """`work` on runs of rows, on all cores. A run ends with a chunk, so each is read once."""
+    def _batches(self) -> list[slice]:
+        """Runs of about 100 rows. A run ends with a chunk, so that each is read once."""
         ends = np.flatnonzero(np.diff(self.rows["chunk"])) + 1
         starts = np.r_[0, ends[np.diff(ends // 100, prepend=0) > 0], len(self.rows)]
-        return run_tasks(work, map(slice, starts[:-1], starts[1:]), None if len(starts) > 2 else 1)
+        return list(map(slice, starts[:-1], starts[1:]))
 
-    def _described(self, places: slice) -> Array:
+    def in_batches(self, work: Callable[[slice], Result]) -> Iterator[Result]:
+        """`work` on runs of rows, in a thread for each core."""
+        batches = self._batches()
+        return run_tasks(work, batches, None if len(batches) > 1 else 1)
+
+    def _portable(self, places: slice) -> "Question":
+        """The question for some rows, with only their chunks, so that it can go to a process."""
+        rows = self.rows.iloc[places]
+        renumbered, numbers = pd.factorize(rows["chunk"])
+        fit = Stored(self.fit.record, list(map(self.fit.chunk, numbers)), pd.DataFrame())
+        return self._replace(fit=fit, rows=rows.assign(chunk=renumbered))
+
+    def _all_described(self) -> Array:
+        """`_described` for all rows. Much of it needs the interpreter, so many go to processes."""
+        # Rows out of order would each bring a whole chunk.
+        if len(self.rows) < MANY_AREAS or not self.rows["chunk"].is_monotonic_increasing:
+            return np.concatenate(list(self.in_batches(self._described)))
+        parts = map(self._portable, self._batches())
+        return np.concatenate(list(run_tasks(Question._described, parts, processes=True)))
+
+    def _described(self, places: slice = ALL) -> Array:
         draws, means = self.answer(places)
         with np.errstate(invalid="ignore"):
             out = summary.describe(draws.reshape(-1, draws.shape[-1]))
@@ -171,7 +190,7 @@ class Question(NamedTuple):
             out[:, saved] = self.fit.summaries(self.rows)[:, places]
         rest = self._replace(wanted=[one for one in self.wanted if one.name not in STATISTICS])
         if rest.wanted:
-            out[:, ~saved] = np.concatenate(list(rest.in_batches(rest._described)))
+            out[:, ~saved] = rest._all_described()
         return dict(zip(summary.COLUMNS, np.moveaxis(out, -1, 0), strict=True))
 
     def probabilities(self, over: float) -> Array:
@@ -191,6 +210,8 @@ class Question(NamedTuple):
         places. The interval is widened to hold the estimate's rank. A blank has no rank, nor has a
         total of other areas, or a larger area among tracts.
         """
+        from scipy.stats import rankdata  # slow to import, and only ranks need it
+
         levels = self.rows["geography"]
         alike = peers(levels) if is_small(levels) else levels != "total"
         ranked = np.isfinite(estimates) & alike.to_numpy()[:, None]

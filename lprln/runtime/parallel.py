@@ -19,6 +19,8 @@ from lprln.errors import InputError, check_count
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
+MANY_AREAS = 2500  # whose work makes up for the two seconds in which a process starts
+
 _IDLE = 10  # seconds after which a helper process with no work ends
 _PATIENCE = 30  # seconds to wait for a scheduler's first worker
 _ENV = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
@@ -121,13 +123,15 @@ def run_tasks(
     jobs: int | None = None,
     scheduler: Any = None,
     processes: bool = False,
+    long: bool = False,
 ) -> Generator[Result, None, None]:
     """Yield ``work(task)`` for each task, in order.
 
     Locally this uses `jobs` threads (all cores by default), which suits compiled code that
     releases the interpreter lock. `processes` suits long runs of work that often needs the lock.
     For those, and for `scheduler`, a Dask address or client, `work` and the tasks must be
-    picklable. Dask's workers need no shared disk.
+    picklable. Dask's workers need no shared disk. Each process has its next task waiting, so that
+    it is never idle, unless the tasks are so `long` that another would be free first.
     """
     if scheduler is not None:
         yield from _on_dask(work, tasks, scheduler)
@@ -140,8 +144,8 @@ def run_tasks(
             yield from map(work, tasks)
         return
     threads = jobs
-    if processes:  # each helper has a task waiting, so that it is never idle
-        work, threads = _in_helpers(work, jobs - 1), 2 * jobs - 1
+    if processes:
+        work, threads = _in_helpers(work, jobs - 1), jobs if long else 2 * jobs - 1
     # The matrices are tiny: BLAS threads would only fight ours.
     with threadpool_limits(1), ThreadPoolExecutor(threads) as pool:
         yield from _in_order(lambda task: pool.submit(work, task), tasks, lambda: 3 * threads)
