@@ -39,7 +39,7 @@ def slipped(tracts: Sequence[Area]) -> float:
 
 def bias_study() -> None:
     """Every estimator on new synthetic cities. The paper's model, far off, needs only a few."""
-    cities, paper_cities = 40, 5
+    cities, paper_cities = 120, 5
     settings: dict[str, Any] = {"tracts": 150, "draws": 400, "seed": 0}
     runs = []
     for number, family, size in product(range(cities), bias.FAMILIES, (100, 25)):
