@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from lprln.density.distribution import Distribution
-from lprln.errors import InputError
+from lprln.errors import InputError, counted
 from lprln.estimates.cautions import brief, grave
 from lprln.models.base import CHAINS
 from lprln.models.registry import model_named
 from lprln.questions.printing import rounded
+from lprln.questions.vocabulary import label
 from lprln.storage.stored import Stored
 
 _SHOWN = ("p10", "p50", "p90", "gini")
@@ -21,8 +22,7 @@ def headline(stored: Stored) -> str:
     """The model, and how many areas have each status."""
     areas, title = stored.rows, model_named(stored.settings.model).title
     counts = ", ".join(f"{n:,} {status}" for status, n in areas["status"].value_counts().items())
-    noun = "area" if len(areas) == 1 else "areas"
-    return f"{title}, {len(areas):,} {noun} ({counts})"
+    return f"{title}, {counted(len(areas), 'area')} ({counts})"
 
 
 def _cell(row: pd.Series) -> str:
@@ -41,8 +41,9 @@ def html(stored: Stored) -> str:
         lines.append(f"<br>The figures are of {escape(settings.income())}.")
     if settings.prior:
         lines.append(f"<br>Prior centred on {escape(settings.prior['source'])}.")
-    lines.append('</p><table class="dataframe"><thead><tr><th>area</th>')
-    lines += [*(f"<th>{name}</th>" for name in _SHOWN), "<th>status</th></tr></thead><tbody>"]
+    lines.append('</p><table class="dataframe"><thead><tr><th>Area</th>')
+    lines += [f'<th title="{name}">{label(name)}</th>' for name in _SHOWN]
+    lines.append("<th>Status</th></tr></thead><tbody>")
     for area, rows in summary[summary["statistic"].isin(_SHOWN)].groupby("area", sort=False):
         cells = "".join(f"<td>{_cell(row)}</td>" for _, row in rows.iterrows())
         status = brief(grave(areas.at[area, "cautions"])) or "ok"

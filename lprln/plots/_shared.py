@@ -8,7 +8,7 @@ import matplotlib.pyplot as plt
 import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import Formatter, FuncFormatter
 
 from lprln.api.result import Fit
 from lprln.errors import InputError, listing
@@ -28,6 +28,16 @@ def thousands() -> FuncFormatter:
     return FuncFormatter(lambda x, _: f"{x / 1000:,.6g}k" if abs(x) >= 1000 else f"{x:.6g}")
 
 
+def ticks(statistic: str, rows: pd.DataFrame) -> Formatter:
+    """Ticks in a statistic's unit. A share is in per cent, and its difference in points."""
+    # A comparison that was saved and read again does not say whether it is in per cent.
+    unknown = is_difference(rows) and not rows.attrs.get("difference")
+    if vocabulary.unit_of(statistic) != "share" or rows.attrs.get("percent") or unknown:
+        return thousands()
+    sign = "" if rows.attrs.get("difference") else "%"
+    return FuncFormatter(lambda x, _: f"{round(100 * x, 8):.6g}{sign}")
+
+
 def money(units: Mapping[str, Any]) -> str:
     """The currency, its year and what the incomes are, in brackets, if they are known."""
     names = ("price_year", "currency", "income") if units.get("currency") else ("income",)
@@ -43,7 +53,11 @@ def label(statistic: str, units: Mapping[str, Any]) -> str:
         return f"{words}: difference in per cent"
     if vocabulary.is_money(statistic) or re.search(r"(cdf|band)(_\d+)+$", statistic):
         words += money(units)
-    return f"{words}: difference" if units.get("difference") else words
+    if not units.get("difference"):
+        return words
+    return f"{words}: difference" + (
+        " in points" if vocabulary.unit_of(statistic) == "share" else ""
+    )
 
 
 def is_difference(rows: pd.DataFrame) -> bool:

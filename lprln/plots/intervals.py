@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from lprln.api.result import Fit
-from lprln.plots._shared import axes, is_difference, label, one_statistic, require, thousands
+from lprln.plots._shared import axes, is_difference, label, one_statistic, require, ticks
 from lprln.plots.style import COLOURS
 
 _NAMED = 100  # more rows than this cannot be labelled legibly
@@ -42,7 +42,7 @@ def ranking(results: Fit | pd.DataFrame, statistic: str, *, ax: Axes | None = No
     ax.set_xlabel(label(statistic, rows.attrs), parse_math=False)
     if is_difference(rows):
         ax.axvline(0, color=COLOURS["published"], linewidth=1, zorder=0)
-    ax.xaxis.set_major_formatter(thousands())
+    ax.xaxis.set_major_formatter(ticks(statistic, rows))
     return ax
 
 

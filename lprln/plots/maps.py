@@ -10,6 +10,7 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
+from matplotlib.colorbar import Colorbar
 from matplotlib.colors import CenteredNorm, Normalize
 from matplotlib.path import Path
 from shapely import orient_polygons
@@ -18,7 +19,7 @@ from shapely.plotting import patch_from_polygon
 from lprln.api.result import Fit
 from lprln.census.boundaries import labelled
 from lprln.errors import listing, warn
-from lprln.plots._shared import is_difference, label, one_statistic, thousands
+from lprln.plots._shared import is_difference, label, one_statistic, ticks
 from lprln.questions.table import SURE
 
 _COLOURED = 0.98  # of the differences, so that a few wild ones do not leave the rest pale
@@ -33,7 +34,7 @@ def _near(shapes: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
 
 def _panel(
     outlines: list[Path], values: pd.Series, palette: str, norm: Normalize, title: str, ax: Axes
-) -> None:
+) -> Colorbar:
     colours = sns.color_palette(palette, as_cmap=True).with_extremes(bad="0.8")
     style: dict[str, Any] = {"edgecolor": "white", "linewidth": 0.15 if len(outlines) < 500 else 0}
     shapes = PathCollection(outlines, cmap=colours, norm=norm, **style)
@@ -48,7 +49,7 @@ def _panel(
     ax.set_title(title, parse_math=False, fontsize="medium", wrap=True)
     extend = "both" if (np.abs(norm(values.dropna()) - 0.5) > 0.5 + 1e-9).any() else "neither"
     bar: dict[str, Any] = {"location": "bottom", "shrink": 0.8, "pad": 0.02, "extend": extend}
-    ax.figure.colorbar(shapes, ax=ax, format=thousands(), **bar)
+    return ax.figure.colorbar(shapes, ax=ax, **bar)
 
 
 def choropleth(results: Fit | pd.DataFrame, statistic: str, boundaries: Any) -> list[Axes]:
@@ -95,7 +96,7 @@ def choropleth(results: Fit | pd.DataFrame, statistic: str, boundaries: Any) -> 
     size = (3.5 * len(panels), 3.8)
     grid = plt.subplots(1, len(panels), figsize=size, layout="compressed", squeeze=False)[1][0]
     for panel, ax in zip(panels, grid, strict=True):
-        _panel(outlines, *panel, ax)
+        _panel(outlines, *panel, ax).formatter = ticks(statistic, rows)
     if tested:
         shown: Any = grid[1].collections[0]
         shown.set_cmap(shown.cmap.resampled(3))

@@ -75,3 +75,14 @@ def test_a_path_across_a_redrawing_says_so(county):
         years = lprln.series(fits, jobs=1)
     with pytest.warns(lprln.LprlnWarning, match="Tracts were redrawn in 2020"):
         assert "boundaries may differ" in plots.path(years, FIRST).get_title()
+
+
+def test_a_share_is_shown_in_per_cent_and_its_difference_in_points(county_fit):
+    shares = county_fit.table(below=30_000)
+    assert plots.ranking(shares, "cdf_30000").xaxis.get_major_formatter()(0.125) == "12.5%"
+    for ax in plots.choropleth(shares, "cdf_30000", squares(shares["area"])):
+        ax.figure.canvas.draw()
+        assert {t.get_text()[-1] for t in ax.collections[0].colorbar.ax.get_xticklabels()} == {"%"}
+    change = lprln.compare(county_fit, areas=list(shares["area"][:2]), below=30_000)
+    ax = plots.ranking(change, "cdf_30000")
+    assert ax.get_xlabel().endswith("in points") and ax.xaxis.get_major_formatter()(0.1) == "10"
