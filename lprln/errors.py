@@ -45,3 +45,8 @@ def listing(names: Iterable[object], most: int = 5) -> str:
     """The first few names, and how many more there are."""
     texts = [str(name) for name in names]
     return ", ".join(texts[:most]) + (f" and {len(texts) - most:,} more" if texts[most:] else "")
+
+
+def counted(count: int, noun: str) -> str:
+    """A number of things, such as "1 area" or "2,100 areas"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from lprln.errors import InputError, warn
+from lprln.errors import InputError, counted, warn
 
 _STATES = """
 01 AL Alabama,02 AK Alaska,04 AZ Arizona,05 AR Arkansas,06 CA California,08 CO Colorado,
@@ -208,5 +208,6 @@ def identify(
             five = len(areas[at]) == 5 and not lengths & {1, 2, 3, 6}
             areas[at], levels[at] = areas[at] if five else given, ""
     if zeros := [area for area, given in zip(areas, ids, strict=True) if area == "0" + given]:
-        warn(f"Restored the leading zero of {len(zeros)} GEOID(s) in {source}, as {zeros[0]}.")
+        some = counted(len(zeros), "GEOID")
+        warn(f"Restored the leading zero of {some} in {source}, as {zeros[0]}.")
     return areas, levels

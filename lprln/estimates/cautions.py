@@ -208,7 +208,9 @@ KINDS = {
     # Merging
     "combines": Kind("combines {count} areas", of="area"),
     "split": Kind(
-        "has only a part of {count} area(s), so its intervals are wider", "splits areas", of="area"
+        "has only a part of {count} of its areas, so its intervals are wider",
+        "splits areas",
+        of="area",
     ),
     "partly_fitted": Kind(
         "the {what} partly fitted, for {count} of the areas", "partly fitted", of="area"

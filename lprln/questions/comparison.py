@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from lprln.errors import InputError, LprlnWarning, listing, split_names, warn
+from lprln.errors import InputError, LprlnWarning, counted, listing, split_names, warn
 from lprln.estimates.cautions import Caution, brief
 from lprln.indices import BLANK, index_draws
 from lprln.indices.measures import INDEX, index_names
@@ -190,7 +190,8 @@ def _in_common(fits: Sequence[Stored]) -> pd.DataFrame:
         )
     for which, rows in (("first", first), ("second", second)):
         if len(alone := rows.index.difference(both.index)):
-            warn(f"Left out {len(alone):,} area(s) fitted in the {which} only: {listing(alone)}.")
+            some = counted(len(alone), "area")
+            warn(f"Left out {some} fitted in the {which} only: {listing(alone)}.")
     return both
 
 
@@ -258,6 +259,8 @@ def compare(
     if isinstance(areas, str) and areas not in fits[0].rows.index:  # a name may have a comma
         areas = split_names(areas)
     chosen, statistic = [] if areas is None else area_names(areas), split_names(statistic)
+    if areas is not None and not chosen and not of_two_areas:
+        warn("The list of areas is empty, so all are compared.")
     if indices := [name for name in statistic if INDEX.fullmatch(name.lower())]:
         by_area = rank or persons or any(one is not None for one in (below, sizes, boundaries))
         if by_area or len(indices) < len(statistic):

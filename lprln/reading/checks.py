@@ -5,7 +5,7 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from lprln.errors import listing, warn
+from lprln.errors import counted, listing, warn
 from lprln.estimates import peers
 
 _MOST_HOUSEHOLDS = {"block group": 50_000, "tract": 100_000}
@@ -49,7 +49,7 @@ def _estimates(table: pd.DataFrame) -> dict[str, str]:
         words["mean"] = ", ".join("mean" if one else "bin means" for one in sorted(whole)[::-1])
     levels = set(kinds["to"][kinds["statistic"] == "quantile"])
     words |= {"median": "median"} if 0.5 in levels else {}
-    words |= {"quantiles": f"{len(levels - {0.5})} quantile(s)"} if levels - {0.5} else {}
+    words |= {"quantiles": counted(len(levels - {0.5}), "quantile")} if levels - {0.5} else {}
     named = {"share": "shares", "gini": "gini", "share_mean": "quintile means"}
     return words | {named[name]: named[name] for name in named if name in set(kinds["statistic"])}
 
@@ -59,7 +59,7 @@ def account(table: pd.DataFrame, use: Collection[str]) -> str:
     facts, words = table.attrs, _estimates(table)
     levels = table.drop_duplicates("area")["geography"].astype(object).fillna("")
     main = levels[peers(levels)]
-    areas = f"{len(main):,} area(s), level {main.iloc[0] or 'unknown'}"
+    areas = f"{counted(len(main), 'area')}, level {main.iloc[0] or 'unknown'}"
     if len(main) < len(levels):
         areas += f" and {len(levels) - len(main):,} of other levels"
     parts = [

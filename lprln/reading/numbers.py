@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from lprln.errors import InputError, warn
+from lprln.errors import InputError, counted, warn
 
 VALUE, BLANK, MISSING, CENSORED, UNREADABLE = range(5)
 
@@ -140,7 +140,7 @@ def parse(
             if 2 * len(bad) > np.sum(marks != BLANK) + 1:
                 raise InputError(f"{source} has {example}, which is not a number.")
     if count:
-        warn(f"{source} has {count} cell(s) that are not numbers and were left out, as {example}.")
+        warn(f"{source} has {counted(count, 'cell')} left out as not numbers, such as {example}.")
     return parsed
 
 

@@ -12,7 +12,7 @@ from typing import Any, cast
 import pandas as pd
 
 from lprln.census import tables
-from lprln.errors import InputError, listing, warn
+from lprln.errors import InputError, counted, listing, warn
 from lprln.reading import grids
 from lprln.reading.labels import Item, Label
 from lprln.sources.columns import UNKNOWN, USED, Column, Request, Sheet
@@ -152,5 +152,6 @@ def collect(sources: list[Any], request: Request, seen: list[Sheet]) -> tuple[li
     if not sheets:
         raise InputError(f"Found no household income table in {sources[0]}, only notes on one.")
     if skipped and not request.known:
-        warn(f"Passed over {len(skipped)} file(s) with no income table, such as {skipped[0]}.")
+        some = counted(len(skipped), "file")
+        warn(f"Passed over {some} with no income table, such as {skipped[0]}.")
     return sheets, inputs

@@ -12,7 +12,7 @@ import pandas as pd
 
 from lprln.density.distribution import Distribution
 from lprln.density.predictive import STATISTICS
-from lprln.errors import InputError, check_count
+from lprln.errors import InputError, check_count, counted
 from lprln.estimates import notes
 from lprln.estimates.cautions import warn_of
 from lprln.models.base import Settings
@@ -171,8 +171,8 @@ class Stored:
             check_count("draws", count)
             if count > kept:
                 raise InputError(
-                    f"The fit kept {kept:,} draw(s), not {count:,}: ask for fewer, or fit again "
-                    "with more --draws and --keep. PRLN has only one."
+                    f"The fit kept {counted(kept, 'draw')}, not {count:,}: ask for fewer, or "
+                    "fit again with more --draws and --keep. PRLN has only one."
                 )
         label = series["id"] if series.get("paired") else self.label
         return generator(self.settings.seed, label, "order").permutation(kept)[:count]

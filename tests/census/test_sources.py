@@ -172,7 +172,7 @@ def test_the_caller_names_the_year_the_ids_and_the_columns(tmp_path, capsys):
         ["fit", str(tmp_path / "table.csv"), *flags, "--model", "prln", "-o", str(tmp_path / "fit")]
     )
     assert (
-        "B19001; 2020; all households; 2 area(s), level unknown; using 16 bins"
+        "B19001; 2020; all households; 2 areas, level unknown; using 16 bins"
         in capsys.readouterr().err
     )
 

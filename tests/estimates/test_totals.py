@@ -78,4 +78,4 @@ def test_read_and_inspect_show_a_total_and_fit_keeps_it():
     rows = sheet(Elm=ELM, Oak=OAK, Ash=ASH, Zed=ELM + OAK + ASH)
     table = lprln.read(rows)
     assert set(table["area"][table["geography"] == "total"]) == totals(table) == {"Zed"}
-    assert "3 area(s)" in lprln.inspect(rows).attrs["verdict"]
+    assert "3 areas" in lprln.inspect(rows).attrs["verdict"]

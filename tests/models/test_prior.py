@@ -42,7 +42,14 @@ def test_us_prior_on_another_scale_is_flagged(county):
 
 
 @pytest.mark.parametrize(
-    "settings", [{"scale": 0}, {"shares": "x"}, {"shares": [-1, 2]}, {"shares": [1], "knots": [0]}]
+    "settings",
+    [
+        {"scale": 0},
+        {"scale": "0.1"},
+        {"shares": "x"},
+        {"shares": [-1, 2]},
+        {"shares": [1], "knots": [0]},
+    ],
 )
 def test_bad_settings(settings):
     with pytest.raises(lprln.InputError, match="prior"):

@@ -36,11 +36,16 @@ def test_overlapping_periods_follow_the_bureaus_rule(county):
 
 
 @pytest.mark.parametrize(
-    "message", [r"redrawn in 2020.*combine", r"1 area\(s\) fitted in the first only: 99001000100"]
+    "message", [r"redrawn in 2020.*combine", r"1 area fitted in the first only: 99001000100"]
 )
 def test_cautions(county, message):
     with pytest.warns(lprln.LprlnWarning, match=message):
         lprln.compare(fitted(county, 2015), fitted(county.query("area != '99001000100'"), 2020))
+
+
+def test_an_empty_list_of_areas_is_not_silently_all(county):
+    with pytest.warns(lprln.LprlnWarning, match="empty, so all are compared"):
+        assert len(lprln.compare(fitted(county, 2010), fitted(county, 2015), "p50", areas=[])) == 8
 
 
 def test_no_change_is_seldom_flagged_and_a_large_one_often():

@@ -1,6 +1,7 @@
 """Limits by household size, shares of persons, relative limits, and probabilities."""
 
 import io
+import pickle
 
 import geopandas as gpd
 import numpy as np
@@ -13,6 +14,7 @@ import lprln
 from lprln.census.sizes import size_by_rank
 from lprln.cli import main
 from lprln.density.population import Population
+from lprln.questions import answers
 from lprln.questions.joint import PERSONS, Joint, Sizes
 
 pytestmark = pytest.mark.filterwarnings("ignore::lprln.LprlnWarning")
@@ -376,3 +378,19 @@ def test_a_merged_area_whose_parts_have_different_limits_is_blank(fit):
     merged = fit.combine(dict(zip(TRACTS, "aabb", strict=True)), method="mixture")
     found = merged.table(below=pd.DataFrame({"area": TRACTS, "low": [3e4, 3e4, 4e4, 5e4]}))
     assert list(found["estimate"].isna()) == [False, True]
+
+
+def test_many_areas_are_answered_in_other_processes_with_the_same_numbers(fit, monkeypatch):
+    below = {"low": LOW, "own": dict(zip(TRACTS, LOW, strict=False)), "relative": "60%"}
+    asked = {"below": below, "sizes": sheet(), "counts": True, "dollars": 2023}
+    expected, sent = fit.table("p12.5,theil", **asked), []
+
+    def by_pickle(work, tasks, processes):
+        sent.extend(map(pickle.dumps, tasks))
+        return map(work, map(pickle.loads, sent))
+
+    monkeypatch.setattr(answers, "MANY_AREAS", 2)
+    monkeypatch.setattr(answers.Question, "_batches", lambda _: [slice(1), slice(1, 4)])
+    monkeypatch.setattr(answers, "run_tasks", by_pickle)
+    pd.testing.assert_frame_equal(fit.table("p12.5,theil", **asked), expected, check_exact=True)
+    assert len(sent) == 2

@@ -50,6 +50,9 @@ class Prior:
     tail_sd: float = 1.0
 
     def __post_init__(self) -> None:
+        for name in "scale", "tail_mean", "tail_sd":
+            if isinstance(value := getattr(self, name), str | None):
+                raise InputError(f"The prior's {name} must be a number, not {value!r}.")
         if not (0 < self.scale < np.inf and 0 < self.tail_sd < np.inf):
             raise InputError("The prior's scale and tail_sd must be positive.")
         if not np.isfinite(self.tail_mean):
