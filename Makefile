@@ -2,6 +2,7 @@
 PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 PIP := "$(BIN)/python" -m pip install --quiet --disable-pip-version-check -c constraints.txt
+PYTEST := OPENBLAS_NUM_THREADS=1 "$(BIN)/python" -m pytest -n 2 --dist loadfile
 RECIPES := margins methods simulation holdout pooled segregation metros race neighbourhoods \
 	questions series sizes registers analysis readme
 NEW_ENOUGH := -c "import sys; sys.exit(sys.version_info < (3, 11))"
@@ -9,7 +10,7 @@ export PATH := $(BIN):$(PATH)
 # Stan compiles 30% faster without debugging symbols.
 export CPPFLAGS += -g0
 
-.PHONY: test book lint check-site check-install lab bench data results lock clean
+.PHONY: test book lint check-stan check-site check-install lab bench data results lock clean
 
 .venv/ready: pyproject.toml constraints.txt
 	@"$(BIN)/python" $(NEW_ENOUGH) 2>/dev/null || { \
@@ -21,7 +22,11 @@ export CPPFLAGS += -g0
 	touch $@
 
 test: .venv/ready
-	OPENBLAS_NUM_THREADS=1 "$(BIN)/python" -m pytest -n 2 --dist loadfile
+	$(PYTEST) -m "not stan and not site and not install"
+
+# The comparisons with Stan, whose programs take minutes to compile.
+check-stan: .venv/ready
+	$(PYTEST) -m "stan and not install"
 
 # Always from scratch, so that no page shows the output of older code. LPRLN_QUIET keeps the
 # notice about compiling, and nothing else, off the pages.

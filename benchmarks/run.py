@@ -76,7 +76,12 @@ def states() -> Rows:
 def whole_run(key: str, name: str, file: Path, model: str, beside: bool = False) -> Rows:
     """Time, memory, convergence and size of a fit from the command line, and version 1.1's."""
     key, name = f"{key}_{model}", f"{name}, {model} model"
-    seconds, peak = fit_process(file, key, "--model", model)
+    ours, theirs = [], []
+    for _ in range(3 if beside else 1):  # in turns, since a shared machine's speed drifts
+        ours.append(fit_process(file, key, "--model", model))
+        if beside:
+            theirs.append(fit_process(file, "before", "--model", model, root=release()))
+    seconds, peak = np.median(ours, axis=0)
     status = lprln.load(SCRATCH / key).areas.query("status != 'skipped'")["status"]
     size = sum(item.stat().st_size for item in (SCRATCH / key).rglob("*"))
     yield f"{key}_seconds", f"{name}: time", seconds, "s"
@@ -84,7 +89,7 @@ def whole_run(key: str, name: str, file: Path, model: str, beside: bool = False)
     yield f"{key}_ok", f"{name}: fitted tracts that are ok", 100 * (status == "ok").mean(), "%"
     yield f"{key}_size", f"{name}: saved fit", size / 1e9, "GB"
     if beside:
-        before = fit_process(file, "before", "--model", model, root=release())
+        before = np.median(theirs, axis=0)
         yield f"{key}_ratio", f"{name}: time, over version 1.1's", seconds / before[0], "times"
         yield f"{key}_growth", f"{name}: memory, over version 1.1's", peak / before[1], "times"
 

@@ -14,6 +14,13 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "pystan" in getattr(item, "fixturenames", ()):
+            item.add_marker("stan")
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of real Census tables."""
