@@ -125,7 +125,7 @@ def stan() -> None:
     """The whole model against Stan, down to the small samples and regions that strain the sites."""
     cases = {  # tracts, sample size, and the seeds of the city and of its survey
         "one tract": (1, 100, 1, 1),
-        "4 tracts": (4, 100, 6, 0),  # the largest gap that we know of
+        "4 tracts": (4, 100, 6, 0),  # the fewest that are pooled
         "8 tracts": (8, 100, 1, 1),
         "8 tracts, small samples": (8, 25, 1, 1),
     }
