@@ -55,9 +55,8 @@ def label(statistic: str, units: Mapping[str, Any]) -> str:
         words += money(units)
     if not units.get("difference"):
         return words
-    return f"{words}: difference" + (
-        " in points" if vocabulary.unit_of(statistic) == "share" else ""
-    )
+    is_share = vocabulary.unit_of(statistic) == "share"
+    return f"{words}: difference in points" if is_share else f"{words}: difference"
 
 
 def is_difference(rows: pd.DataFrame) -> bool:

@@ -21,6 +21,7 @@ from lprln.census.boundaries import labelled
 from lprln.errors import listing, warn
 from lprln.plots._shared import is_difference, label, one_statistic, ticks
 from lprln.questions.table import SURE
+from lprln.questions.vocabulary import unit_of
 
 _COLOURED = 0.98  # of the differences, so that a few wild ones do not leave the rest pale
 
@@ -89,7 +90,10 @@ def choropleth(results: Fit | pd.DataFrame, statistic: str, boundaries: Any) -> 
     elif tested:
         chance, over = rows["probability"], rows.attrs.get("over")
         verdicts = np.select([chance >= SURE, chance + SURE > 1, chance >= 0], [2, 1, 0], np.nan)
-        question = "Over the threshold?" if over is None else f"At least {over:,.10g}?"
+        scale, sign = (100, "%") if unit_of(statistic) == "share" else (1, "")
+        question = (
+            "Over the threshold?" if over is None else f"At least {scale * over:,.10g}{sign}?"
+        )
         panels[1] = pd.Series(verdicts), "crest", Normalize(-0.5, 2.5), question
     if width.isna().all():  # a point estimate has no interval to map
         panels = panels[:1]

@@ -83,6 +83,9 @@ def test_a_share_is_shown_in_per_cent_and_its_difference_in_points(county_fit):
     for ax in plots.choropleth(shares, "cdf_30000", squares(shares["area"])):
         ax.figure.canvas.draw()
         assert {t.get_text()[-1] for t in ax.collections[0].colorbar.ax.get_xticklabels()} == {"%"}
+    tested = county_fit.table(below=30_000, over=0.51)
+    verdicts = plots.choropleth(tested, "cdf_30000", squares(shares["area"]))[1]
+    assert verdicts.get_title() == "At least 51%?"
     change = lprln.compare(county_fit, areas=list(shares["area"][:2]), below=30_000)
     ax = plots.ranking(change, "cdf_30000")
     assert ax.get_xlabel().endswith("in points") and ax.xaxis.get_major_formatter()(0.1) == "10"
